@@ -1,0 +1,99 @@
+"""The `kernel` decorator: Numba compilation with a disk cache that cannot go stale."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# In a kernel `int` keeps an int32 as it is, and tuples of mixed widths are different types.
+as_index = cast(Callable[[Any], int], np.int64)
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on its first call. It releases the GIL and divides as NumPy does."""
+    return _compile(function, forceinline=False)
+
+
+def inline_kernel(function: Function) -> Function:
+    """A kernel so small and so hot that a call would cost as much as its body."""
+    return _compile(function, forceinline=True)
+
+
+def _compile(function: Function, *, forceinline: bool) -> Function:
+    directory = cache_directory()
+    # Numba reads this setting while it decorates, so other users of Numba are not affected.
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(directory)
+    try:
+        compiler = cast(Any, numba).njit(
+            cache=directory is not None,
+            nogil=True,
+            error_model="numpy",
+            forceinline=forceinline,
+            no_cfunc_wrapper=True,
+            _nrt=not forceinline,
+            fastmath={"contract", "nsz"},
+        )
+        return cast(Function, compiler(function))
+    finally:
+        config.CACHE_DIR = previous
+
+
+@functools.cache
+def cache_directory() -> Path | None:
+    """A writable directory for this version of the kernels, or None where there is none."""
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    preferred = Path(os.environ.get("MTWF_CACHE_DIR") or Path(user_cache, "mtwf")) / _fingerprint()
+    if _is_writable(preferred):
+        return preferred
+    # Numba refuses even to read a cache that it cannot write, as in a read-only container.
+    with contextlib.suppress(OSError):
+        private = Path(tempfile.gettempdir(), f"mtwf-kernels-{os.getuid()}")
+        private.mkdir(mode=0o700, exist_ok=True)
+        if private.lstat().st_uid == os.getuid():  # The cache is code: trust only our own.
+            return _copy_once(preferred, private / preferred.name)
+    return None
+
+
+def _copy_once(source: Path, target: Path) -> Path:
+    if not target.exists():
+        staging = Path(tempfile.mkdtemp(dir=target.parent))
+        for file in filter(Path.is_file, source.rglob("*")):
+            copy = staging / file.relative_to(source)
+            copy.parent.mkdir(exist_ok=True)
+            shutil.copyfile(file, copy)
+        try:
+            staging.rename(target)
+        except OSError:  # Another worker was first.
+            shutil.rmtree(staging)
+    return target
+
+
+def _is_writable(directory: Path) -> bool:
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=directory).close()
+    except OSError:
+        return False
+    return True
+
+
+def _fingerprint() -> str:
+    """Hash every file with a kernel. Numba alone misses a change to a callee in another file."""
+    root = Path(__file__).parent
+    digest = hashlib.sha256(Path(__file__).read_bytes())
+    for path in sorted([*root.glob("model/*.py"), *root.glob("solver/*.py")]):
+        source = path.read_bytes()
+        if b"service.compiled" in source:
+            digest.update(source)
+    return digest.hexdigest()[:16]

@@ -1,0 +1,1 @@
+"""What is true: link equations, queueing, and the scoring of any allocation."""
