@@ -1,0 +1,1 @@
+"""How to search. Arrays in, arrays out; nothing here knows of HTTP or Pydantic."""

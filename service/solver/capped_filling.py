@@ -1,0 +1,120 @@
+"""The least power of one assignment, within the caps: water filling at priced node weights."""
+
+import math
+
+import numpy as np
+
+from service.arrays import Floats, Ints
+from service.compiled import kernel
+from service.model.link import best_drive, node_powers
+from service.solver.exact_filling import Filling, fill_all
+from service.solver.instance import Instance, link_at
+from service.solver.market import Caps, price_indices
+from service.solver.newton import newton_step
+from service.solver.response import add_sensitivity
+
+# An assignment that breaks a cap costs this times (1 + its relative excess): more than any other.
+BROKEN_CAP_COST = 1e250
+# Newton's method comes at a cap from either side, so it aims a little below.
+CAP_MARGIN = 2e-5
+FILL_TOLERANCE = 1e-6
+CAPPED_FILL_TOLERANCE = 1e-10
+MAX_STEPS = 30
+MAX_MARKUP = 1e5
+
+
+@kernel
+def assignment_cost(
+    instance: Instance,
+    caps: Caps,
+    shortlist: Ints,
+    genes: Ints,
+    filling: Filling,
+    weights: Floats,
+    cutoff_w: float,
+) -> float:
+    """The power of `genes`, with its rates left in `filling` and its node weights in `weights`.
+
+    `weights` comes in as the first guess. With priced caps the relays stay as the genes have them,
+    and the search gives up, returning infinity, once the power cannot be below `cutoff_w`.
+    """
+    if not caps.priced:
+        return fill_all(instance, weights, shortlist, genes, filling, FILL_TOLERANCE)
+
+    fixed_relays = np.empty((0, 0, 0), np.int32)
+    rate_prices, nodes = 2 * len(instance.user), len(weights)
+    prices, lowest = np.zeros(rate_prices + nodes), np.zeros(rate_prices + nodes)
+    highest, radius = np.full(len(prices), np.inf), np.full(len(prices), 3.0)
+    for node in range(nodes):
+        j = rate_prices + node
+        prices[j], lowest[j], highest[j] = weights[node], caps.weights[node], caps.weights[node]
+        if caps.max_power_w[node] < math.inf:
+            highest[j] = MAX_MARKUP * weights[node]
+
+    cost_w, bound_w, previous_w = math.inf, 0.0, -math.inf
+    is_filled = False
+    for _ in range(MAX_STEPS):
+        trial = prices[rate_prices:]
+        dual_w = fill_all(instance, trial, fixed_relays, genes, filling, CAPPED_FILL_TOLERANCE)
+        gradient, curvature = _node_use(instance, prices, filling)
+        power_w = excess = 0.0
+        for node in range(nodes):
+            sent_w, cap_w = gradient[rate_prices + node] / trial[node], caps.max_power_w[node]
+            power_w += caps.weights[node] * sent_w
+            if cap_w < math.inf:
+                excess += max(sent_w / cap_w - 1, 0.0)
+                dual_w -= (trial[node] - caps.weights[node]) * cap_w * (1 - CAP_MARGIN)
+                gradient[rate_prices + node] -= trial[node] * cap_w * (1 - CAP_MARGIN)
+        trial_w = power_w if excess == 0 else BROKEN_CAP_COST * (1 + min(excess, 1e30))
+        is_filled = trial_w < cost_w
+        if is_filled:
+            cost_w = trial_w
+            for node in range(nodes):
+                weights[node] = trial[node]
+        bound_w = max(bound_w, dual_w)
+        if cost_w <= bound_w * (1 + CAP_MARGIN):
+            break
+        if bound_w >= cutoff_w:
+            return math.inf
+        if dual_w < previous_w:
+            for j in range(len(radius)):
+                radius[j] /= 4
+        previous_w = dual_w
+        prices, gain_w = newton_step(prices, lowest, highest, gradient, curvature, radius)
+        if gain_w == 0:
+            break
+    if not is_filled and cost_w < BROKEN_CAP_COST:
+        fill_all(instance, weights, fixed_relays, genes, filling, CAPPED_FILL_TOLERANCE)
+    return cost_w
+
+
+@kernel
+def _node_use(instance: Instance, prices: Floats, filling: Filling) -> tuple[Floats, Floats]:
+    """Each node's weighted power, placed as in a price vector, and the fill's sensitivity.
+
+    The rate prices in `prices` are set to the fill's.
+    """
+    rate_prices, rates = 2 * len(instance.user), filling.rates
+    for j in range(rate_prices):
+        prices[j] = filling.price[j // 2, j % 2]
+    weights = prices[rate_prices:]
+    use_w, curvature = np.zeros(len(prices)), np.zeros((len(prices), len(prices)))
+    full_snr = instance.snr_gap * math.expm1(instance.max_nats) * (1 - 1e-9)
+    for n in range(len(rates.snr)):
+        snr = rates.snr[n, 0], rates.snr[n, 1]
+        if snr[0] + snr[1] == 0:
+            continue
+        service, relay = rates.service[n], rates.relay[n]
+        link = link_at(instance, weights, n, instance.user[service], relay)
+        drive = best_drive(link, *snr)
+        at = price_indices(instance, service, relay)
+        sent_w = node_powers(link, drive, *snr)
+        for role in range(3):
+            use_w[at[2 + role]] += sent_w[role]
+        free_price = (
+            prices[at[0]] if 0 < snr[0] < full_snr else 0.0,
+            prices[at[1]] if 0 < snr[1] < full_snr else 0.0,
+        )
+        add_sensitivity(curvature, at, link, drive, snr, free_price, instance.snr_gap, 1.0, True)
+    filling.work[0] += 2 * len(rates.snr) + 10 + len(prices) ** 3 / 500
+    return use_w, curvature

@@ -1,0 +1,168 @@
+"""Find the prices that give the best bound: Newton's method on a dual that is cooled in stages."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from service.arrays import Floats, Ints
+from service.solver.instance import Instance
+from service.solver.market import Caps, Quote, open_market, quote
+from service.solver.newton import newton_step
+from service.solver.relays import shortlist_relays
+from service.solver.search import OutOfTime
+
+COOLING = 0.2
+LEAST_HEAT = 1e-7
+MAX_STAGES = 60
+MAX_STEPS_PER_STAGE = 25
+MAX_CAP_MARKUP = 1e12
+SHORTLIST_LENGTH = 8
+# While caps move the weights, relays this close to undominated stay in the market.
+RELAY_MARGIN = 1.3
+# On so few subcarriers an answer's weights can end far from the dual's, so every relay stays.
+FEW_SUBCARRIERS = 16
+
+
+class PriceSearch:
+    """`heat` is the temperature relative to the demands' worth per subcarrier."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        caps: Caps,
+        order: Ints,
+        prices: Floats,
+        out_of_time: OutOfTime,
+        shortlist: Ints | None = None,
+    ) -> None:
+        self._instance, self._caps, self._order = instance, caps, order
+        self._out_of_time = out_of_time
+        self.prices = prices
+        self._rate_prices = instance.demand_nats.size
+        self._lowest = np.concatenate([np.zeros(self._rate_prices), caps.weights])
+        self._highest = np.full(len(prices), math.inf)
+        markup = np.where(caps.max_power_w < math.inf, MAX_CAP_MARKUP, 1.0)
+        self._highest[self._rate_prices :] = markup * caps.weights
+        self._wide = np.full(len(prices), 0.5)
+        self._radius = 0.5
+        self._open_market(shortlist)
+        stride = len(order) // max(128, 12 * len(instance.user))
+        self._sample = order[stride // 2 :: stride].copy() if stride > 1 else order
+        self._quoted: Floats | None = None
+        self._temperature = math.inf
+        self.quotes = 0
+
+    @property
+    def weights(self) -> Floats:
+        return self.prices[self._rate_prices :]
+
+    def stages(self, heat: float, accuracy: float) -> Iterator[Quote]:
+        """Cool until the value is within `accuracy` (relative) of the best; yield at each stage."""
+        guess = None
+        for _ in range(MAX_STAGES):
+            worth_w = self._worth_w()
+            self._temperature = heat * worth_w / len(self._order)
+            current = self._better_of(guess)
+            current, gain_w = self._settle(current, worth_w)
+            yield current
+            if self._out_of_time():
+                return
+            guess = None
+            if not 0.5 < self._worth_w() / worth_w < 2 or self._refresh_market():
+                continue  # The scale has moved, so this heat has not been tried yet.
+            enough_w = accuracy * current.value
+            if current.blur + gain_w > enough_w and heat > LEAST_HEAT:
+                cooling = min(max(COOLING, 0.7 * enough_w / max(current.blur, 1e-300)), 0.5)
+                heat *= cooling
+                guess = self._step(current, 1.0, (cooling - 1) * current.warming)[0]
+            elif self._sample is not self._order:
+                self._sample, self._quoted = self._order, None
+            else:
+                return
+
+    def tabulate(self) -> Quote:
+        """Bring the market's table up to date for every subcarrier."""
+        if self._quoted is not self.prices or self._sample is not self._order:
+            self._sample = self._order
+            self._quote(self.prices)
+        return self._latest
+
+    def _better_of(self, guess: Floats | None) -> Quote:
+        """Start a stage from the extrapolated prices, unless they are plainly off."""
+        if guess is None:
+            return self._quote(self.prices)
+        before = self._latest
+        guessed = self._quote(guess)
+        if guessed.value >= before.value - before.blur:
+            self.prices = guess
+            return guessed
+        return self._quote(self.prices)
+
+    def _settle(self, current: Quote, worth_w: float) -> tuple[Quote, float]:
+        """Climb at one temperature; return the last quote and the gain that is still to be had."""
+        gain_w = math.inf
+        for _ in range(MAX_STEPS_PER_STAGE):
+            _, gain_w = self._step(current, 1.0)
+            enough_w = max(0.3 * current.blur, 0.02 * self._temperature * len(self._order))
+            if (gain_w < enough_w and not self._breaks_a_cap(current)) or self._out_of_time():
+                break
+            trial, expected_w = self._step(current, self._radius)
+            tried = self._quote(trial)
+            gained_w = tried.smoothed - current.smoothed
+            if gained_w > 0.7 * expected_w:
+                self._radius = min(4 * self._radius, 4.0)
+            elif not gained_w > 0.1 * expected_w:
+                moved = np.abs(trial - self.prices) / np.maximum(self.prices, 1e-300)
+                self._radius = max(min(self._radius, 2 * moved.max()) / 4, 1e-9)
+            if gained_w > 0:
+                self.prices, current = trial, tried
+                if not 0.5 < self._worth_w() / worth_w < 2 or self._has_drifted():
+                    break
+        self._latest = current
+        return current, gain_w
+
+    def _step(self, at: Quote, radius: float, shift: Floats | None = None) -> tuple[Floats, float]:
+        gradient = at.gradient if shift is None else at.gradient + shift
+        return newton_step(
+            self.prices, self._lowest, self._highest, gradient, at.curvature, radius * self._wide
+        )
+
+    def _quote(self, prices: Floats) -> Quote:
+        self.quotes += 1
+        self._quoted = prices
+        self._latest = quote(
+            self._instance, self._caps, self.market, self._sample, prices, self._temperature
+        )
+        return self._latest
+
+    def _worth_w(self) -> float:
+        return float(self.prices[: self._rate_prices] @ self._instance.demand_nats.ravel())
+
+    def _breaks_a_cap(self, at: Quote) -> bool:
+        """A weak node's cap can be far from kept while its price hardly shows in the value."""
+        if not self._caps.priced:
+            return False
+        excess_w = at.gradient[self._rate_prices :]
+        return bool((excess_w > 0.05 * self.weights * self._caps.max_power_w).any())
+
+    def _has_drifted(self) -> bool:
+        if not self._caps.priced or len(self._order) <= FEW_SUBCARRIERS:
+            return False
+        drift = self.weights / self._market_weights
+        return bool(drift.max() > RELAY_MARGIN * drift.min())
+
+    def _refresh_market(self) -> bool:
+        drifted = self._has_drifted()
+        if drifted:
+            self._open_market(None)
+            self._quoted = None
+        return drifted
+
+    def _open_market(self, shortlist: Ints | None) -> None:
+        if shortlist is None:
+            margin = RELAY_MARGIN if len(self._order) > FEW_SUBCARRIERS else math.inf
+            length = min(self._instance.bs_loss.shape[1], SHORTLIST_LENGTH)
+            shortlist = shortlist_relays(self._instance, self.weights, margin, length)
+        self.shortlist, self._market_weights = shortlist, self.weights
+        self.market = open_market(self._instance, shortlist)

@@ -1,0 +1,35 @@
+"""What every algorithm is given, and what it gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from service.arrays import Ints
+from service.model.problem import Allocation
+
+StopReason = Literal["gap_reached", "stalled", "generation_limit", "time_limit"]
+
+# True once the caller can wait no longer. Searches ask between steps; nothing interrupts them.
+OutOfTime = Callable[[], bool]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchSettings:
+    algorithm: str
+    seed: int
+    population: int
+    generations: int
+    crossover_rate: float
+    mutation_rate: float | None  # For each gene; None leaves it to the algorithm.
+    rate_generations: int
+    gap_tolerance: float
+    history: bool
+    warm_start: Ints | None  # For each subcarrier of the problem, a service's index or -1.
+
+
+@dataclass(frozen=True)
+class Solution:
+    allocation: Allocation
+    stop_reason: StopReason
+    history_w: list[float]
+    lower_bound_w: float | None = None
