@@ -1,0 +1,1 @@
+"""The wire contract, as Pydantic models. Imports nothing from `service`."""

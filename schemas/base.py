@@ -1,0 +1,72 @@
+"""What all wire models share, including the forms that common JSON writers give to lists."""
+
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    model_validator,
+)
+
+Item = TypeVar("Item")
+
+
+class WireModel(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", strict=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+class RequestModel(WireModel):
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_blanks(cls, data: Any) -> Any:
+        """null stands for an optional field that is left out, and so does MATLAB's []."""
+        if not isinstance(data, dict):
+            return data
+        fields = cls.__pydantic_fields__
+        return {
+            name: value
+            for name, value in data.items()
+            if not (value is None or value == [])
+            or name not in fields
+            or fields[name].is_required()
+        }
+
+
+def _lower_case(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _as_list(value: Any) -> Any:
+    """MATLAB writes a list of one as its bare item."""
+    return [value] if type(value) in (dict, int, float) else value
+
+
+def _as_matrix(value: Any) -> Any:
+    """MATLAB writes a matrix of one row as a flat list."""
+    value = _as_list(value)
+    return (
+        [value] if isinstance(value, list) and value and not isinstance(value[0], list) else value
+    )
+
+
+ANY_CASE = BeforeValidator(_lower_case)
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if type(value) is float and value.is_integer() else value
+
+
+# Takes 3.0, as JSON Schema does, but neither "3" nor true. It goes after a field's bounds.
+WHOLE = BeforeValidator(_whole)
+
+# Stopping at the first bad item keeps the cost of a refusal small, however long the list.
+_FAIL_FAST = Field(fail_fast=True)
+Items = Annotated[list[Item], _FAIL_FAST, BeforeValidator(_as_list)]
+
+# The service checks the values, where it can say what they look like: dB, NaN, a transpose.
+Gain = Annotated[float, Field(allow_inf_nan=True)]
+Matrix = Annotated[list[Annotated[list[Gain], _FAIL_FAST]], _FAIL_FAST, BeforeValidator(_as_matrix)]

@@ -1,0 +1,44 @@
+"""The bodies that the OpenAPI document shows. Each runs as it stands."""
+
+from typing import Any
+
+_VOICE = {"packet_rate_hz": 50, "mean_packet_bits": 320, "mean_burst_s": 0.352, "mean_idle_s": 0.65}
+
+_SCENARIO: dict[str, Any] = {
+    "bandwidth_hz": 45000,
+    "noise": {"power_w": 3e-16},
+    "channels": {
+        "unit": "db",
+        "bs_relay": [[-107, -103, -110], [-104, -109, -105]],
+        "user_relay": [[-105, -106, -102], [-111, -103, -108]],
+    },
+    "services": [
+        {
+            "id": "call",
+            "max_delay_s": 0.1,
+            "delay_percentile": 98,
+            "downlink": _VOICE,
+            "uplink": _VOICE,
+        },
+        {"id": "meter", "uplink": {"rate_bps": 8000}},
+    ],
+}
+
+ALLOCATE = {**_SCENARIO, "options": {"algorithm": "certified"}}
+
+EVALUATE = {
+    **_SCENARIO,
+    "subcarriers": [
+        {
+            "index": index,
+            "service": service,
+            "relay": 0,
+            "bs_power_w": bs_power_w,
+            "user_power_w": 1e-4,
+            "relay_power_w": 2e-4,
+        }
+        for index, service, bs_power_w in [(0, "call", 1e-4), (1, "call", 1e-4), (2, "meter", 0)]
+    ],
+}
+
+BATCH = {"requests": [ALLOCATE, {**_SCENARIO, "options": {"algorithm": "mtwf"}}]}

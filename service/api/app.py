@@ -1,0 +1,70 @@
+"""Put the application together."""
+
+import contextlib
+import importlib.metadata
+from collections.abc import AsyncIterator
+
+from fastapi import FastAPI, Request, Response
+from fastapi_offline import FastAPIOffline
+from starlette.exceptions import HTTPException
+
+from service.api.metrics import Metrics
+from service.api.middleware import Gatekeeper
+from service.api.openapi import DESCRIPTION, complete_document
+from service.api.replies import to_response
+from service.api.routes import add_routes
+from service.errors import MethodNotAllowedError, MtwfError, NotFoundError
+from service.settings import Settings
+from service.workers.cores import usable_cores
+from service.workers.dispatcher import Dispatcher
+from service.workers.job import Pool, Reply
+from service.workers.process_pool import ProcessPool
+
+
+def create_app(settings: Settings) -> FastAPI:
+    pool = _make_pool(settings)
+    metrics = Metrics(pool)
+    dispatcher = Dispatcher(pool, settings, metrics.record_reply)
+
+    @contextlib.asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        await pool.start()
+        try:
+            yield
+        finally:
+            await pool.stop()
+
+    app: FastAPI = FastAPIOffline(
+        title="mtwf",
+        version=importlib.metadata.version("mtwf"),
+        description=DESCRIPTION,
+        lifespan=lifespan,
+        redoc_url=None,
+        redirect_slashes=False,
+        swagger_ui_parameters={"validatorUrl": None},
+        generate_unique_id_function=lambda route: route.name,
+        exception_handlers={MtwfError: _refuse, HTTPException: _refuse_route},
+    )
+    add_routes(app, dispatcher, metrics, settings.limits)
+    app.add_middleware(Gatekeeper, settings=settings, metrics=metrics)
+    complete_document(app.openapi())
+    return app
+
+
+def _make_pool(settings: Settings) -> Pool:
+    if settings.dask_scheduler is None:
+        return ProcessPool(settings.workers or usable_cores())
+    from service.workers.dask_pool import DaskPool  # Needs the extra `cluster`.
+
+    return DaskPool(settings.dask_scheduler)
+
+
+async def _refuse(_: Request, error: MtwfError) -> Response:
+    return to_response(Reply.refusing(error))
+
+
+async def _refuse_route(_: Request, error: HTTPException) -> Response:
+    kind = MethodNotAllowedError if error.status_code == 405 else NotFoundError
+    response = to_response(Reply.refusing(kind("/docs lists the routes and their methods")))
+    response.headers.update(error.headers or {})
+    return response

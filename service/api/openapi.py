@@ -1,0 +1,111 @@
+"""The bodies and errors of the OpenAPI document, in the plain form that client generators like.
+
+Run as a module, it prints the document.
+"""
+
+import json
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
+from pydantic_core import core_schema
+
+from schemas import examples, requests, responses
+from service.api.replies import PROBLEM_JSON
+
+DESCRIPTION = (
+    "Tells a base-station controller which relay, which subcarriers and how much power each bursty "
+    "service should get, so that every delay target holds at the least energy. Units are SI, "
+    "indices count from 0, and a request may send null for an optional field."
+)
+REFERENCE = "#/components/schemas/{model}"
+BODIES: dict[str, tuple[type[BaseModel], type[BaseModel], dict[str, Any]]] = {
+    "/allocate": (requests.AllocateRequest, responses.AllocateResponse, examples.ALLOCATE),
+    "/evaluate": (requests.EvaluateRequest, responses.EvaluateResponse, examples.EVALUATE),
+    "/allocate/batch": (requests.BatchRequest, responses.BatchResponse, examples.BATCH),
+}
+ERRORS = {
+    "400": "malformed_json",
+    "401": "unauthorized",
+    "408": "body_timeout",
+    "413": "too_large",
+    "422": "invalid_request, infeasible (proved) or no_allocation_found (not proved)",
+    "503": "overloaded, worker_lost or not_ready",
+}
+
+
+class _PlainSchemas(GenerateJsonSchema):
+    """An optional field is simply not required: no union with null, and no null default."""
+
+    def nullable_schema(self, schema: core_schema.NullableSchema) -> JsonSchemaValue:
+        return self.generate_inner(schema["schema"])
+
+    def default_schema(self, schema: core_schema.WithDefaultSchema) -> JsonSchemaValue:
+        described = super().default_schema(schema)
+        if described.get("default") is None:
+            described.pop("default", None)
+        return described
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+    def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:
+        described = super().model_schema(schema)
+        if schema["cls"].__module__ == responses.__name__:  # Answers may gain fields.
+            described.pop("additionalProperties", None)
+        return described
+
+
+def complete_document(document: dict[str, Any]) -> None:
+    """Add, in place, what FastAPI cannot know of routes that take their bodies unparsed."""
+    models: list[type[BaseModel]] = [responses.Problem, responses.Health]
+    models += [model for body in BODIES.values() for model in body[:2]]
+    _, schemas = models_json_schema(
+        [(model, "validation") for model in models],
+        ref_template=REFERENCE,
+        schema_generator=_PlainSchemas,
+    )
+    bearer = {"type": "http", "scheme": "bearer", "description": "Only where MTWF_API_KEY is set."}
+    document["components"] = {"schemas": schemas["$defs"], "securitySchemes": {"apiKey": bearer}}
+
+    paths = document["paths"]
+    for path, (request, response, example) in BODIES.items():
+        content = {"application/json": {"schema": _reference(request), "example": example}}
+        answer = {"application/json": {"schema": _reference(response)}}
+        paths[path]["post"] |= {
+            "requestBody": {"required": True, "content": content},
+            "responses": {"200": {"description": "The answer.", "content": answer}}
+            | _errors(*ERRORS),
+            "security": [{"apiKey": []}, {}],
+        }
+    paths["/readyz"]["get"]["responses"] |= _errors("503")
+    text = {
+        "description": "The metrics.",
+        "content": {"text/plain": {"schema": {"type": "string"}}},
+    }
+    paths["/metrics"]["get"] |= {
+        "responses": {"200": text} | _errors("401"),
+        "security": [{"apiKey": []}, {}],
+    }
+
+
+def _reference(model: type[BaseModel]) -> dict[str, str]:
+    return {"$ref": REFERENCE.format(model=model.__name__)}
+
+
+def _errors(*statuses: str) -> dict[str, Any]:
+    content = {PROBLEM_JSON: {"schema": _reference(responses.Problem)}}
+    errors: dict[str, Any] = {s: {"description": ERRORS[s], "content": content} for s in statuses}
+    if "503" in errors:
+        wait = {"description": "When to try again, in s.", "schema": {"type": "integer"}}
+        errors["503"]["headers"] = {"Retry-After": wait}
+    return errors
+
+
+if __name__ == "__main__":
+    from service.api.app import create_app
+    from service.settings import Settings
+
+    print(
+        json.dumps(create_app(Settings.model_construct()).openapi(), indent=2, ensure_ascii=False)
+    )

@@ -1,0 +1,13 @@
+"""A reply as an HTTP response."""
+
+from fastapi import Response
+
+from service.workers.job import Reply
+
+PROBLEM_JSON = "application/problem+json"
+HEADERS_BY_STATUS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
+
+
+def to_response(reply: Reply) -> Response:
+    media_type = "application/json" if reply.status == 200 else PROBLEM_JSON
+    return Response(reply.body, reply.status, HEADERS_BY_STATUS.get(reply.status), media_type)

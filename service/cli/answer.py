@@ -1,0 +1,59 @@
+"""`mtwf allocate` and `mtwf evaluate`."""
+
+import argparse
+import json
+import sys
+from typing import Literal
+
+from service.cli.arguments import AddCommand, read_bytes, read_object
+from service.cli.tables import answer_text
+from service.client import Client, RefusalError, connect
+from service.errors import InvalidRequestError
+
+
+def register(add_command: AddCommand) -> None:
+    allocate = add_command("allocate", "find an allocation for a request file")
+    evaluate = add_command("evaluate", "score the allocation in a request file")
+    for parser in (allocate, evaluate):
+        parser.add_argument("file", metavar="FILE", help="the request as JSON, or - for stdin")
+        parser.add_argument("--url", help="ask this service instead of solving in this process")
+        parser.add_argument("--json", action="store_true", help="print the whole answer as JSON")
+    evaluate.add_argument(
+        "--answer",
+        metavar="FILE",
+        help="take the subcarriers from this answer of `allocate --json`",
+    )
+    allocate.set_defaults(run=run, operation="allocate", answer=None)
+    evaluate.set_defaults(run=run, operation="evaluate")
+
+
+def run(options: argparse.Namespace) -> None:
+    body = (
+        read_bytes(options.file)
+        if options.answer is None
+        else _merged(options.file, options.answer)
+    )
+    with connect(options.url) as client:
+        _print_answer(client, options.operation, body, as_json=options.json)
+
+
+def _print_answer(
+    client: Client, operation: Literal["allocate", "evaluate"], body: bytes, *, as_json: bool
+) -> None:
+    try:
+        answer = client.post(operation, body)
+    except RefusalError as refusal:
+        if as_json:
+            print(json.dumps(refusal.problem, indent=2))
+        raise
+    text = json.dumps(answer, indent=2) if as_json else answer_text(answer)
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def _merged(request_file: str, answer_file: str) -> bytes:
+    request, answer = read_object(request_file), read_object(answer_file)
+    if "subcarriers" not in answer:
+        raise InvalidRequestError(f"{answer_file} is not an answer: it has no subcarriers")
+    request.pop("options", None)
+    return json.dumps(request | {"subcarriers": answer["subcarriers"]}).encode()

@@ -1,0 +1,44 @@
+"""What the commands share in reading their arguments."""
+
+import argparse
+import math
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from service.errors import InvalidRequestError, MtwfError
+from service.settings import Limits
+
+AddCommand = Callable[[str, str], argparse.ArgumentParser]
+Number = TypeVar("Number", int, float)
+
+
+def bounded(kind: type[Number], least: float, most: float = math.inf) -> Callable[[str], Number]:
+    """An argument type for a finite number within limits."""
+
+    def parse(text: str) -> Number:
+        value = kind(text)
+        if not least <= value <= most or value == math.inf:
+            span = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
+            raise argparse.ArgumentTypeError(f"must be {span}")
+        return value
+
+    parse.__name__ = kind.__name__  # For argparse's "invalid int value".
+    return parse
+
+
+def read_bytes(file: str) -> bytes:
+    return sys.stdin.buffer.read() if file == "-" else Path(file).read_bytes()
+
+
+def read_object(file: str) -> dict[str, Any]:
+    from service.wire.decoding import decode_json
+
+    try:
+        document = decode_json(read_bytes(file), Limits())
+    except MtwfError as error:
+        raise type(error)(f"{file}: {error.detail}") from None
+    if not isinstance(document, dict):
+        raise InvalidRequestError(f"{file} must hold a JSON object")
+    return document

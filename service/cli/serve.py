@@ -1,0 +1,41 @@
+"""`mtwf serve`."""
+
+import argparse
+import math
+
+from service.cli.arguments import AddCommand
+from service.logs import configure_logging
+from service.settings import Settings
+from service.workers.job import GRACE_S
+
+# Longer than a reverse proxy keeps an idle connection, so that the proxy closes it first.
+KEEP_ALIVE_S = 75
+
+
+def register(add_command: AddCommand) -> None:
+    parser = add_command("serve", "run the HTTP service")
+    parser.add_argument("--host", help="address to bind (default: 127.0.0.1)")
+    parser.add_argument("--port", type=int, help="port to bind (default: 8000)")
+    parser.add_argument("--workers", type=int, help="solver processes (default: one for each core)")
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> None:
+    import uvicorn
+
+    from service.api.app import create_app
+
+    flags = {name: getattr(options, name) for name in ("host", "port", "workers")}
+    settings = Settings(**{name: value for name, value in flags.items() if value is not None})
+    configure_logging()
+    uvicorn.run(
+        create_app(settings),
+        host=settings.host,
+        port=settings.port,
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        proxy_headers=False,
+        timeout_keep_alive=KEEP_ALIVE_S,
+        timeout_graceful_shutdown=math.ceil(settings.time_limit_s + 2 * GRACE_S),
+    )

@@ -1,0 +1,77 @@
+"""An answer as text for a terminal."""
+
+import collections
+from typing import Any
+
+from service.model.problem import DIRECTIONS
+from service.text import printable, si, table
+
+MOST_SUBCARRIERS_SHOWN = 32
+
+
+def answer_text(answer: dict[str, Any]) -> str:
+    sections = [_summary(answer), _services(answer), _subcarriers(answer), _findings(answer)]
+    return "\n\n".join(filter(None, sections))
+
+
+def _summary(answer: dict[str, Any]) -> str:
+    nodes = answer["node_power"]
+    lines = {
+        "feasible": "yes" if answer["feasible"] else "NO, see the violations below",
+        "total power": si(answer["total_power_w"], "W"),
+    }
+    if "gap" in answer:
+        lines["total power"] += f", proved at most {100 * answer['gap']:.3f} % above the optimum"
+    if "energy_efficiency_bit_per_j" in answer:
+        lines["efficiency"] = si(answer["energy_efficiency_bit_per_j"], "bit/J")
+    lines["base station"] = si(nodes["bs_w"], "W")
+    lines["users"] = ", ".join(si(power_w, "W") for power_w in nodes["users_w"])
+    lines["relays"] = ", ".join(si(power_w, "W") for power_w in nodes["relays_w"])
+    if "algorithm" in answer:
+        lines["search"] = f"{answer['algorithm']}, {answer['stop_reason']}"
+    return "\n".join(f"{label:<14}{text}" for label, text in lines.items())
+
+
+def _services(answer: dict[str, Any]) -> str:
+    held = collections.Counter(row["service"] for row in answer["subcarriers"])
+    rows = [
+        [
+            service["id"],
+            direction,
+            str(held[service["id"]]),
+            si(flow["required_rate_bps"], "bit/s"),
+            si(flow["rate_bps"], "bit/s"),
+            si(flow.get("mean_delay_s"), "s"),
+            si(flow.get("percentile_delay_s"), "s"),
+            "met" if flow["meets_qos"] else "MISSED",
+        ]
+        for service in answer["services"]
+        for direction in DIRECTIONS
+        if (flow := service.get(direction))
+    ]
+    header = ["service", "direction", "subcarriers", "required", "rate", "mean delay", "percentile"]
+    return table([*header, "target"], rows, text_columns=2)
+
+
+def _subcarriers(answer: dict[str, Any]) -> str:
+    if len(answer["subcarriers"]) > MOST_SUBCARRIERS_SHOWN:
+        return f"{len(answer['subcarriers'])} subcarriers are in use; --json lists them."
+    rows = [
+        [str(row["index"]), row["service"], str(row["relay"])]
+        + [si(row[f"{node}_power_w"], "W") for node in ("bs", "user", "relay")]
+        + [si(row[f"{direction}_rate_bps"], "bit/s") for direction in DIRECTIONS]
+        for row in answer["subcarriers"]
+    ]
+    header = ["subcarrier", "service", "relay", "bs power", "user power", "relay power"]
+    return table([*header, *DIRECTIONS], rows, text_columns=2)
+
+
+def _findings(answer: dict[str, Any]) -> str:
+    lines = []
+    for kind in ("violation", "warning"):
+        for finding in answer[f"{kind}s"]:
+            where = "".join(
+                f" {finding[key]}" for key in ("service", "direction") if key in finding
+            )
+            lines.append(printable(f"{kind} {finding['code']}{where}: {finding['message']}"))
+    return "\n".join(lines)

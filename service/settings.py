@@ -1,0 +1,48 @@
+"""Settings, each also read from an `MTWF_*` environment variable of the same name."""
+
+from pydantic import Field, NonNegativeInt, PositiveInt, SecretStr
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+MIB = 2**20
+
+
+class Limits(BaseSettings):
+    """What one request may ask for. The workers enforce these."""
+
+    model_config = SettingsConfigDict(env_prefix="MTWF_", env_ignore_empty=True, frozen=True)
+
+    time_limit_s: float = Field(default=10.0, gt=0, le=86400)
+    max_body_bytes: PositiveInt = 64 * MIB
+    max_nesting: int = Field(default=16, ge=8, le=128)
+    max_subcarriers: PositiveInt = 65_536
+    max_relays: PositiveInt = 128
+    max_services: PositiveInt = 512
+    max_users: PositiveInt = 128
+    max_gains: PositiveInt = 2_500_000
+    max_pairings: PositiveInt = 2_000_000
+    max_batch_size: PositiveInt = 256
+    max_population: PositiveInt = 1_000
+    max_generations: PositiveInt = 100_000
+    max_search_effort: PositiveInt = 2_000_000_000
+
+    @staticmethod
+    def variable(name: str) -> str:
+        return f"MTWF_{name.upper()}"
+
+
+class Settings(Limits):
+    """The server's settings."""
+
+    host: str = "127.0.0.1"
+    port: int = Field(default=8000, ge=0, le=65535)
+    workers: PositiveInt | None = None
+    max_queue: NonNegativeInt = 64
+    max_buffered_bytes: PositiveInt = 256 * MIB
+    api_key: SecretStr | None = None
+    dask_scheduler: str | None = None
+    log_requests: bool = True
+
+    @property
+    def limits(self) -> Limits:
+        """The part that workers get, which holds no secret."""
+        return Limits(**self.model_dump(include=set(Limits.model_fields)))

@@ -1,0 +1,1 @@
+"""From bytes to a problem, and from a solution to an answer."""

@@ -1,0 +1,124 @@
+"""Bytes to JSON values, in any encoding that JSON is saved in, and in bounded memory."""
+
+import codecs
+import json
+from typing import Any
+
+import numpy as np
+import orjson
+import pydantic_core
+
+from service.errors import InvalidRequestError, MalformedJsonError, TooLargeError
+from service.settings import Limits
+from service.wire.faults import excerpt
+from service.wire.limits import enforce
+
+MAX_FIELDS_PER_OBJECT = 64
+
+
+def decode_json(body: bytes, limits: Limits) -> Any:
+    """NaN and ±Infinity are let through, for validation to accept or to name their place."""
+    enforce(limits, "max_body_bytes", len(body), "", "bytes in the body")
+    text = _as_utf8(body)
+    colons = _check_density(text, limits)
+    try:
+        document = orjson.loads(text)
+    except orjson.JSONDecodeError:
+        document = _decode_leniently(text, limits)
+    # Any surplus colon is inside a string, or belongs to a field that a repeat has overwritten.
+    if _count_fields(document, limits, 1) != colons:
+        _refuse_repeated_fields(text, limits)
+    return document
+
+
+def _as_utf8(body: bytes) -> bytes:
+    encoding = json.detect_encoding(body)
+    if encoding.startswith("utf-8"):
+        return body.removeprefix(codecs.BOM_UTF8)
+    try:
+        return body.decode(encoding).encode()
+    except UnicodeError:
+        raise MalformedJsonError(f"the body starts like {encoding} but is not") from None
+
+
+def _check_density(text: bytes, limits: Limits) -> int:
+    """Refuse millions of tiny values before each becomes an object. Returns the count of colons."""
+    characters = np.frombuffer(text, np.uint8)
+    commas, colons, lists, objects = (int(np.count_nonzero(characters == c)) for c in b",:[{")
+    rows = limits.max_subcarriers + limits.max_services + limits.max_users
+    most_containers = 4 * rows + limits.max_relays * limits.max_users
+    if (
+        commas > limits.max_gains + 12 * rows
+        or colons > 12 * rows
+        or lists + objects > most_containers
+    ):
+        raise TooLargeError(
+            "the body holds more values, or more deeply nested ones, than any request within "
+            "MTWF_MAX_GAINS, MTWF_MAX_SUBCARRIERS and MTWF_MAX_NESTING can"
+        )
+    return colons
+
+
+def _decode_leniently(text: bytes, limits: Limits) -> Any:
+    if not text.strip():
+        raise MalformedJsonError("the body is empty")
+    try:
+        text.decode()
+    except UnicodeDecodeError as error:
+        line = text.count(b"\n", 0, error.start) + 1
+        raise MalformedJsonError(f"line {line} is not UTF-8; save it as UTF-8 or UTF-16") from None
+    try:
+        return pydantic_core.from_json(text, allow_inf_nan=True)
+    except ValueError as error:
+        if "recursion" in str(error):
+            raise _too_deep(limits) from None
+        raise MalformedJsonError(f"the body is not valid JSON: {error}{_hint(text)}") from None
+
+
+def _hint(text: bytes) -> str:
+    if text.lstrip().startswith(b"@"):
+        return "; to send a file, use curl -d @FILE"
+    if b"j)" in text or b"j," in text or b"i," in text:
+        return "; JSON has no complex numbers, so send each gain as |h|²"
+    if b"//" in text or b"/*" in text:
+        return "; JSON has no comments"
+    return "; JSON takes double quotes" if b"'" in text and b'"' not in text else ""
+
+
+def _count_fields(value: Any, limits: Limits, depth: int) -> int:
+    if depth > limits.max_nesting:
+        raise _too_deep(limits)
+    if type(value) is dict:
+        if len(value) > MAX_FIELDS_PER_OBJECT:
+            raise InvalidRequestError.at(
+                "", f"an object has {len(value)} fields; none takes so many"
+            )
+        fields, children = len(value), value.values()
+    elif type(value) is list and value and type(value[0]) in (dict, list):
+        fields, children = 0, value  # type: ignore[assignment]
+    else:
+        return 0  # A list of numbers is not worth a walk: validation refuses whatever hides in it.
+    for child in children:
+        if type(child) is dict or type(child) is list:
+            fields += _count_fields(child, limits, depth + 1)
+    return fields
+
+
+def _refuse_repeated_fields(text: bytes, limits: Limits) -> None:
+    def check(pairs: list[tuple[str, Any]]) -> None:
+        seen = set()
+        for name, _ in pairs:
+            if name in seen:
+                raise MalformedJsonError(f"the field {excerpt(name)} stands twice in one object")
+            seen.add(name)
+
+    try:
+        json.loads(text, object_pairs_hook=check, parse_float=len, parse_int=len)
+    except RecursionError:
+        raise _too_deep(limits) from None
+
+
+def _too_deep(limits: Limits) -> TooLargeError:
+    return TooLargeError(
+        f"the body nests deeper than {limits.max_nesting} levels (MTWF_MAX_NESTING)"
+    )

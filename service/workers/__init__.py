@@ -1,0 +1,1 @@
+"""Where operations run: local processes, or a Dask cluster."""

@@ -1,0 +1,65 @@
+"""Carry out one job, from the bytes of the request to the bytes of the answer."""
+
+import json
+import logging
+from typing import Any
+
+import orjson
+
+from schemas.requests import AllocateRequest, BatchRequest, EvaluateRequest
+from service import operations
+from service.errors import MtwfError
+from service.settings import Limits
+from service.solver.search import OutOfTime
+from service.wire.decoding import decode_json
+from service.wire.faults import validate
+from service.wire.limits import enforce
+from service.workers.job import Job, Reply
+
+logger = logging.getLogger(__name__)
+
+
+def run_job(job: Job, is_abandoned: OutOfTime = lambda: False) -> Reply:
+    try:
+        return _run(job, is_abandoned)
+    except MtwfError as error:
+        return Reply.refusing(error)
+    except Exception:
+        logger.exception("a job failed")
+        return Reply.refusing(MtwfError("this is a fault of the service; its log has the details"))
+
+
+def _run(job: Job, is_abandoned: OutOfTime) -> Reply:
+    limits = job.limits
+    if job.operation == "split_batch":
+        return Reply(200, parts=_split_batch(decode_json(job.body, limits), limits))
+    if job.operation == "evaluate":
+        scored = validate(EvaluateRequest, decode_json(job.body, limits))
+        return Reply(200, orjson.dumps(operations.evaluate(scored, limits)))
+    request = validate(AllocateRequest, decode_json(job.body, limits))
+    answer = operations.allocate(
+        request, limits, arrival_s=job.arrival_s, is_abandoned=is_abandoned
+    )
+    return Reply(
+        200, orjson.dumps(answer), gap=answer.get("gap"), stop_reason=answer["stop_reason"]
+    )
+
+
+def _split_batch(document: Any, limits: Limits) -> tuple[bytes, ...]:
+    """Check only the envelope, so that a bad request fails by itself later."""
+    requests = document.get("requests") if isinstance(document, dict) else None
+    requests = [requests] if isinstance(requests, dict) else requests
+    validate(BatchRequest, document | {"requests": []} if isinstance(requests, list) else document)
+    assert isinstance(requests, list)
+    enforce(limits, "max_batch_size", len(requests), "requests", "requests in the batch")
+    return tuple(map(_encode, requests))
+
+
+def _encode(request: Any) -> bytes:
+    try:
+        encoded = orjson.dumps(request)
+        if b"null" not in encoded:  # Which is also what orjson makes of -Infinity.
+            return encoded
+    except orjson.JSONEncodeError:  # An integer beyond 64 bits.
+        pass
+    return json.dumps(request, separators=(",", ":")).encode()

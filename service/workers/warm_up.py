@@ -1,0 +1,65 @@
+"""Compile or load every kernel, so that no request waits for one. Runs as a module, too."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import orjson
+
+from schemas.examples import ALLOCATE, EVALUATE
+from service.compiled import cache_directory
+from service.settings import Limits
+from service.workers.job import Job, Operation
+from service.workers.runner import run_job
+
+MARKER = "complete"
+
+
+def is_compiled() -> bool:
+    directory = cache_directory()
+    return directory is not None and (directory / MARKER).exists()
+
+
+def warm_up() -> None:
+    thorough = {"gap_tolerance": 0, "population": 2, "generations": 1}
+    bodies: list[tuple[Operation, dict[str, Any]]] = [
+        ("evaluate", EVALUATE),
+        ("allocate", ALLOCATE | {"options": thorough}),
+        ("allocate", ALLOCATE | {"options": thorough, "radio": {"relay_max_power_w": 2e-4}}),
+        ("allocate", ALLOCATE | {"options": {"algorithm": "mga", "generations": 1}}),
+    ]
+    limits = Limits.model_construct(time_limit_s=86400.0)  # The operator's do not apply here.
+    with _sole_compiler():
+        for operation, body in bodies:
+            reply = run_job(Job(operation, orjson.dumps(body), limits, time.monotonic()))
+            if reply.status != 200:
+                raise RuntimeError(f"the warm-up failed: {reply.body.decode()}")
+
+
+def warm_up_aloud() -> None:
+    """For commands: fill an empty cache, and say why that takes a while."""
+    if not is_compiled():
+        print("Compiling the solver, once; this takes about a minute.", file=sys.stderr)
+        warm_up()
+
+
+@contextlib.contextmanager
+def _sole_compiler() -> Iterator[None]:
+    """Let one process fill an empty cache while the others wait to read it."""
+    directory = cache_directory()
+    if directory is None or is_compiled():
+        yield
+        return
+    with (directory / "lock").open("w") as lock:
+        if sys.platform != "win32":
+            import fcntl
+
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+        (directory / MARKER).touch()
+
+
+if __name__ == "__main__":
+    warm_up_aloud()
