@@ -74,7 +74,7 @@ class Options(RequestModel):
     """Probability that a child has two parents."""
     mutation_rate: Probability | None = None
     """Probability that a gene mutates. The default gives each chromosome one mutation on average,
-    or three for certified."""
+    or five for certified."""
     rate_generations: Count = 30
     """mga only: number of generations of its inner search for the rates."""
     gap_tolerance: Annotated[float, Field(ge=0, le=1000)] = 0.001

@@ -9,7 +9,7 @@ from service.compiled import kernel
 from service.model.link import best_drive, node_powers
 from service.solver.exact_filling import Filling, fill_all
 from service.solver.instance import Instance, link_at
-from service.solver.market import Caps, price_indices
+from service.solver.market import Caps, bids_at, price_indices
 from service.solver.newton import newton_step
 from service.solver.response import add_sensitivity
 
@@ -44,7 +44,7 @@ def assignment_cost(
     fixed_relays = np.empty((0, 0, 0), np.int32)
     rate_prices, nodes = 2 * len(instance.user), len(weights)
     prices, lowest = np.zeros(rate_prices + nodes), np.zeros(rate_prices + nodes)
-    highest, radius = np.full(len(prices), np.inf), np.full(len(prices), 3.0)
+    highest, radius = np.full(len(prices), np.inf), 3.0
     for node in range(nodes):
         j = rate_prices + node
         prices[j], lowest[j], highest[j] = weights[node], caps.weights[node], caps.weights[node]
@@ -77,8 +77,7 @@ def assignment_cost(
         if bound_w >= cutoff_w:
             return math.inf
         if dual_w < previous_w:
-            for j in range(len(radius)):
-                radius[j] /= 4
+            radius /= 4
         previous_w = dual_w
         prices, gain_w = newton_step(prices, lowest, highest, gradient, curvature, radius)
         if gain_w == 0:
@@ -99,7 +98,7 @@ def _node_use(instance: Instance, prices: Floats, filling: Filling) -> tuple[Flo
         prices[j] = filling.price[j // 2, j % 2]
     weights = prices[rate_prices:]
     use_w, curvature = np.zeros(len(prices)), np.zeros((len(prices), len(prices)))
-    full_snr = instance.snr_gap * math.expm1(instance.max_nats) * (1 - 1e-9)
+    full_snr = bids_at(instance, prices)[:, :, 2]
     for n in range(len(rates.snr)):
         snr = rates.snr[n, 0], rates.snr[n, 1]
         if snr[0] + snr[1] == 0:
@@ -112,8 +111,8 @@ def _node_use(instance: Instance, prices: Floats, filling: Filling) -> tuple[Flo
         for role in range(3):
             use_w[at[2 + role]] += sent_w[role]
         free_price = (
-            prices[at[0]] if 0 < snr[0] < full_snr else 0.0,
-            prices[at[1]] if 0 < snr[1] < full_snr else 0.0,
+            prices[at[0]] if 0 < snr[0] < (1 - 1e-9) * full_snr[service, 0] else 0.0,
+            prices[at[1]] if 0 < snr[1] < (1 - 1e-9) * full_snr[service, 1] else 0.0,
         )
         add_sensitivity(curvature, at, link, drive, snr, free_price, instance.snr_gap, 1.0, True)
     filling.work[0] += 2 * len(rates.snr) + 10 + len(prices) ** 3 / 500

@@ -12,6 +12,7 @@ from service.model.evaluation import evaluate
 from service.solver.assignment import deal_subcarriers, high_rate_floors, repair_genes
 from service.solver.bound import prove_bound
 from service.solver.capped_filling import BROKEN_CAP_COST, assignment_cost
+from service.solver.enumeration import MOST_SUBCARRIERS, best_partition, enumerate_capped
 from service.solver.esga import evolve
 from service.solver.exact_filling import new_filling, opening_prices
 from service.solver.feasibility import check_caps_together, check_each_cap
@@ -25,18 +26,19 @@ from service.solver.rounding import round_shares
 from service.solver.search import OutOfTime, SearchSettings, Solution, StopReason
 from service.solver.virtual_service import virtual_service_power_w
 
-COLD_START_HEAT = 0.05
+COLD_START_HEAT = 0.07
 WARM_START_HEAT = 0.004
 # The parts of the gap tolerance that the price search and the proof may each use up.
-PRICE_ACCURACY = 0.15
+PRICE_ACCURACY = 0.2
 PROOF_SLACK = 0.03
-MUTATIONS_PER_CHROMOSOME = 3
+MUTATIONS_PER_CHROMOSOME = 5
 # The search has stalled after this much work without progress, for each member of the population.
 STALL_WORK = 2500
 STALL_WORK_PER_SUBCARRIER = 10
-CAPPED_STALL_FACTOR = 12
+CAPPED_STALL_WORK = 25_000
 CHROMOSOME_WORK = 400  # What one chromosome costs outside the kernels.
-DOUBT = 2.5
+ENUMERATION_SLICES = 50  # Each of half the work of a stall.
+DOUBT = 2.5  # How far off the ledger's estimate may be, as a factor, on few subcarriers.
 
 
 def solve_certified(
@@ -110,14 +112,17 @@ class _Search:
         stop_reason: StopReason = "time_limit"
         if self._find_prices(heat):
             stop_reason = self._evolve(history_w)
+        if stop_reason == "stalled" and len(self._order) <= MOST_SUBCARRIERS:
+            stop_reason = self._enumerate()
         if self._best is None or self._best.cost_w >= BROKEN_CAP_COST:
             raise self._nothing_found(stop_reason)
         if not self._gap_reached():
             self._raise_bound_to_virtual_service()
         if self._gap_reached():
             stop_reason = "gap_reached"
+        history_w[-1:] = [self._best.cost_w]
         allocation = self._reduction.allocation(self._best.rates, self._best.weights)
-        return Solution(allocation, stop_reason, history_w or [self._best.cost_w], self._bound_w)
+        return Solution(allocation, stop_reason, history_w, self._bound_w)
 
     def _find_prices(self, heat: float) -> bool:
         """Settle the prices and prove their bound. False if time ran out first."""
@@ -160,8 +165,8 @@ class _Search:
             instance, self._caps, dual.market, catalogue, self._shortlist, dual.prices
         )
         length = len(self._order)
-        self._patience = settings.population * (STALL_WORK + STALL_WORK_PER_SUBCARRIER * length)
-        self._patience *= CAPPED_STALL_FACTOR if self._caps.priced else 1
+        base_work = CAPPED_STALL_WORK if self._caps.priced else STALL_WORK
+        self._patience = settings.population * (base_work + STALL_WORK_PER_SUBCARRIER * length)
         self._progress_at = self._filling.work[0]
         self._seen: dict[bytes, float] = {}
 
@@ -171,6 +176,8 @@ class _Search:
         self._improve(first, 0)
         if reason := self._stop_reason():
             return reason
+        if length <= MOST_SUBCARRIERS and not self._caps.priced:
+            return "stalled"  # Enumeration is quicker than breeding here.
         assert self._best is not None
         seeds = [self._best.genes] + [
             round_shares(instance, dual.market, self._order, dither)
@@ -194,6 +201,25 @@ class _Search:
                 return reason
         return "generation_limit"
 
+    def _enumerate(self) -> StopReason:
+        instance, filling = self._instance, self._filling
+        if not self._caps.priced:
+            self._try(best_partition(instance, self._weights, self._shortlist, filling))
+            return "stalled"
+        place = np.zeros(len(self._order), np.int32)
+        for _ in range(ENUMERATION_SLICES):
+            assert self._best is not None
+            genes, best_w = self._best.genes.copy(), self._best.cost_w
+            has_more = enumerate_capped(
+                self._around, place, genes, filling, best_w, self._dual_w, self._patience / 2
+            )
+            self._try(genes)
+            if self._out_of_time():
+                return "time_limit"
+            if not has_more:
+                break
+        return "stalled"
+
     def _score(self, population: Ints) -> Floats:
         """Each chromosome's power above the bound, after its local search."""
         costs_w = np.full(len(population), math.inf)
@@ -210,14 +236,17 @@ class _Search:
         enough_w = self._bound_w * (1 + self._settings.gap_tolerance)
         repair_genes(self._instance, self._shortlist, genes, start)
         room_w = 0.8 * (enough_w - self._dual_w)
+        unbalanced = genes.copy()
         balance(self._around, genes, filling.work, start, room_w, self._patience / 2)
+        if genes.tobytes() in self._seen:  # The estimate leads nowhere new, so do without it.
+            genes[:] = unbalanced
         key = genes.tobytes()
         if key not in self._seen:
             best_w = self._best.cost_w if self._best else math.inf
             cost_w = self._try(genes)
             is_contender = cost_w - self._bound_w < 2 * (best_w - self._bound_w)
             if is_contender and not self._stop_reason():
-                polish(self._around, genes, filling, start, DOUBT, enough_w, self._patience / 2)
+                polish(self._around, genes, filling, start, DOUBT, enough_w, self._patience / 6)
                 if genes.tobytes() != key:
                     cost_w = self._try(genes)
             self._seen[key] = self._seen[genes.tobytes()] = cost_w

@@ -50,7 +50,7 @@ def check_subcarriers(reduction: Reduction) -> None:
         raise InvalidRequestError.at(
             "bandwidth_hz",
             f"the demand of {names} is so high that the power overflows: it takes {bits:.3g} bits "
-            f"per symbol in {reduction.problem.bandwidth_hz:g} Hz. Is the bandwidth in MHz, not Hz?",
+            f"per symbol in {reduction.problem.bandwidth_hz:g} Hz. Is that MHz, not Hz?",
         )
     raise InfeasibleError.at(
         "radio.max_bits_per_symbol",

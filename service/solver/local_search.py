@@ -206,7 +206,7 @@ def _next_change(
     table, first, service_of, chosen = market.table, market.first, market.service, ledger.option
     best_option, needed, nodes = catalogue.best_option, around.instance.needed, ledger.nodes
     members, first_member, position = sweep.members, sweep.first_member, sweep.position
-    doubt, priced, subcarriers = sweep.doubt, around.caps.priced, len(chosen)
+    priced, subcarriers = around.caps.priced, len(chosen)
     resume_option, resume_try = position[1], position[2]
     spent = work[0]
     for done in range(position[0], subcarriers):
@@ -220,14 +220,18 @@ def _next_change(
             option = first[n] + place if place < options else OFF
             taker = service_of[option]
             regret_w = table[option, VALUE] - table[held, VALUE]
-            at_stake_w = accounts[giver, PENALTY]
-            at_stake_w = doubt * (at_stake_w + (accounts[taker, PENALTY] if taker != giver else 0))
             if option == held or not (priced or option == best_option[n, taker]):
                 continue
+            # The more subcarriers both services hold, the better the estimate is.
+            taker_holds = accounts[taker, SPARE] + needed[taker]
+            fewest = min(accounts[giver, SPARE] + needed[giver], taker_holds)
+            doubt = 1 + (sweep.doubt - 1) * min(FEW_HELD / fewest**2, 1.0)
+            at_stake_w = accounts[giver, PENALTY]
+            at_stake_w = doubt * (at_stake_w + (accounts[taker, PENALTY] if taker != giver else 0))
             if regret_w >= at_stake_w and not priced:
                 continue
             is_dry = option != OFF and table[option, DRIVE] == 0
-            if is_dry and (doubt == 1 or accounts[taker, SPARE] + needed[taker] >= FEW_HELD):
+            if is_dry and (sweep.doubt == 1 or taker_holds >= FEW_HELD):
                 continue
 
             # Of a gainful swap's two halves, one has at most half the regret: start from that one.
@@ -254,7 +258,7 @@ def _next_change(
                         as_index(partner_option),
                     )
                     before_w, after_w = node_penalties(nodes, catalogue, touched)
-                    gain_w += doubt * before_w - after_w / doubt
+                    gain_w += sweep.doubt * before_w - after_w / sweep.doubt
                 if gain_w <= sweep.least_gain_w:
                     continue
                 if taker == giver:

@@ -15,12 +15,12 @@ def newton_step(
     highest: Floats,
     gradient: Floats,
     curvature: Floats,
-    radius: Floats,
+    radius: float,
 ) -> tuple[Floats, float]:
     """Step uphill on a concave function; return the new prices and the gain to expect.
 
     Only the lower triangle of `curvature` (the negated Hessian) is read. The damping of a price is
-    its gradient over its `radius`: that limits a step which has no curvature to go by, and fades as
+    its gradient over `radius`: that limits a step which has no curvature to go by, and fades as
     the gradient does.
     """
     moving = np.empty(len(gradient), np.int32)
@@ -37,7 +37,7 @@ def newton_step(
         j = moving[row]
         for column in range(row + 1):
             matrix[row, column] = curvature[j, moving[column]]
-        matrix[row, row] = max(matrix[row, row], 0.0) * (1 + 1e-9) + abs(gradient[j]) / radius[j]
+        matrix[row, row] = max(matrix[row, row], 0.0) * (1 + 1e-9) + abs(gradient[j]) / radius
         step[row] = gradient[j]
     _solve_in_place(matrix, step)
 

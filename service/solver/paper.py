@@ -101,7 +101,8 @@ class PaperSearch:
             )
             if self._out_of_time():
                 break
-        return (power_w - self._virtual_w).clip(0.0)
+        excess_w: Floats = np.maximum(power_w - self._virtual_w, 0.0)
+        return excess_w
 
     def _log_floors(self, floors: Floats) -> Floats:
         if self._settings.algorithm == "mwf":

@@ -12,7 +12,14 @@ from service.solver.newton import newton_step
 from service.solver.relays import shortlist_relays
 from service.solver.search import OutOfTime
 
-COOLING = 0.2
+COOLING = 0.25
+# Trust radii, in the logarithm of a price. A colder dual bends more sharply.
+FIRST_RADIUS = 0.5
+RADIUS_PER_HEAT = 3.0
+LEAST_RADIUS_PER_HEAT = 0.03
+# All stages but the last look at an even sample of about this many subcarriers, or more.
+LEAST_SAMPLE = 64
+SAMPLE_PER_SERVICE = 8
 LEAST_HEAT = 1e-7
 MAX_STAGES = 60
 MAX_STEPS_PER_STAGE = 25
@@ -25,7 +32,7 @@ FEW_SUBCARRIERS = 16
 
 
 class PriceSearch:
-    """`heat` is the temperature relative to the demands' worth per subcarrier."""
+    """`heat` is the temperature relative to the demands' worth per open subcarrier."""
 
     def __init__(
         self,
@@ -44,42 +51,41 @@ class PriceSearch:
         self._highest = np.full(len(prices), math.inf)
         markup = np.where(caps.max_power_w < math.inf, MAX_CAP_MARKUP, 1.0)
         self._highest[self._rate_prices :] = markup * caps.weights
-        self._wide = np.full(len(prices), 0.5)
-        self._radius = 0.5
         self._open_market(shortlist)
-        stride = len(order) // max(128, 12 * len(instance.user))
+        stride = len(order) // max(LEAST_SAMPLE, SAMPLE_PER_SERVICE * len(instance.user))
         self._sample = order[stride // 2 :: stride].copy() if stride > 1 else order
+        # An open subcarrier carries about a nat or more, so at low load most stay off.
+        self._likely_open = min(len(order), len(instance.user) + float(instance.demand_nats.sum()))
         self._quoted: Floats | None = None
         self._temperature = math.inf
-        self.quotes = 0
 
     @property
     def weights(self) -> Floats:
         return self.prices[self._rate_prices :]
 
-    def stages(self, heat: float, accuracy: float) -> Iterator[Quote]:
+    def stages(self, heat: float, accuracy: float) -> Iterator[None]:
         """Cool until the value is within `accuracy` (relative) of the best; yield at each stage."""
-        guess = None
+        guess, radius = None, FIRST_RADIUS
         for _ in range(MAX_STAGES):
             worth_w = self._worth_w()
-            self._temperature = heat * worth_w / len(self._order)
-            current = self._better_of(guess)
-            current, gain_w = self._settle(current, worth_w)
-            yield current
+            self._temperature = heat * worth_w / self._likely_open
+            current = self._settle(self._better_of(guess), radius, heat, accuracy)
+            yield
             if self._out_of_time():
                 return
-            guess = None
-            if not 0.5 < self._worth_w() / worth_w < 2 or self._refresh_market():
-                continue  # The scale has moved, so this heat has not been tried yet.
+            guess, radius = None, FIRST_RADIUS
+            if self._refresh_market() or self._has_rescaled(worth_w):
+                continue  # The ground has moved, so this heat has not been tried yet.
             enough_w = accuracy * current.value
-            if current.blur + gain_w > enough_w and heat > LEAST_HEAT:
+            if current.blur > enough_w and heat > LEAST_HEAT:
                 cooling = min(max(COOLING, 0.7 * enough_w / max(current.blur, 1e-300)), 0.5)
                 heat *= cooling
-                guess = self._step(current, 1.0, (cooling - 1) * current.warming)[0]
+                guess = self._step(current, FIRST_RADIUS, (cooling - 1) * current.warming)[0]
             elif self._sample is not self._order:
                 self._sample, self._quoted = self._order, None
             else:
                 return
+            radius = min(RADIUS_PER_HEAT * heat, FIRST_RADIUS)
 
     def tabulate(self) -> Quote:
         """Bring the market's table up to date for every subcarrier."""
@@ -99,37 +105,39 @@ class PriceSearch:
             return guessed
         return self._quote(self.prices)
 
-    def _settle(self, current: Quote, worth_w: float) -> tuple[Quote, float]:
-        """Climb at one temperature; return the last quote and the gain that is still to be had."""
-        gain_w = math.inf
+    def _settle(self, current: Quote, radius: float, heat: float, accuracy: float) -> Quote:
+        """Climb at one temperature, within a trust radius, until little is left to gain."""
+        worth_w = self._worth_w()
         for _ in range(MAX_STEPS_PER_STAGE):
-            _, gain_w = self._step(current, 1.0)
-            enough_w = max(0.3 * current.blur, 0.02 * self._temperature * len(self._order))
+            _, gain_w = self._step(current, FIRST_RADIUS)
+            enough_w = max(0.03 * current.blur, 0.5 * accuracy * current.value)
             if (gain_w < enough_w and not self._breaks_a_cap(current)) or self._out_of_time():
                 break
-            trial, expected_w = self._step(current, self._radius)
+            trial, expected_w = self._step(current, radius)
             tried = self._quote(trial)
             gained_w = tried.smoothed - current.smoothed
             if gained_w > 0.7 * expected_w:
-                self._radius = min(4 * self._radius, 4.0)
+                radius = min(2.5 * radius, 2.0)
             elif not gained_w > 0.1 * expected_w:
                 moved = np.abs(trial - self.prices) / np.maximum(self.prices, 1e-300)
-                self._radius = max(min(self._radius, 2 * moved.max()) / 4, 1e-9)
+                radius = min(radius, 2 * moved.max()) / 4
             if gained_w > 0:
                 self.prices, current = trial, tried
-                if not 0.5 < self._worth_w() / worth_w < 2 or self._has_drifted():
+                if self._has_rescaled(worth_w) or self._has_drifted():
                     break
+            if radius < LEAST_RADIUS_PER_HEAT * heat:
+                break  # At a kink, where a link jumps from one local minimum to another.
         self._latest = current
-        return current, gain_w
+        return current
+
+    def _has_rescaled(self, worth_w: float) -> bool:
+        return not 0.5 < self._worth_w() / worth_w < 2
 
     def _step(self, at: Quote, radius: float, shift: Floats | None = None) -> tuple[Floats, float]:
         gradient = at.gradient if shift is None else at.gradient + shift
-        return newton_step(
-            self.prices, self._lowest, self._highest, gradient, at.curvature, radius * self._wide
-        )
+        return newton_step(self.prices, self._lowest, self._highest, gradient, at.curvature, radius)
 
     def _quote(self, prices: Floats) -> Quote:
-        self.quotes += 1
         self._quoted = prices
         self._latest = quote(
             self._instance, self._caps, self.market, self._sample, prices, self._temperature
@@ -144,7 +152,7 @@ class PriceSearch:
         if not self._caps.priced:
             return False
         excess_w = at.gradient[self._rate_prices :]
-        return bool((excess_w > 0.05 * self.weights * self._caps.max_power_w).any())
+        return bool((excess_w > 0.2 * self.weights * self._caps.max_power_w).any())
 
     def _has_drifted(self) -> bool:
         if not self._caps.priced or len(self._order) <= FEW_SUBCARRIERS:

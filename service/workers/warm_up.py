@@ -23,7 +23,8 @@ def is_compiled() -> bool:
 
 
 def warm_up() -> None:
-    thorough = {"gap_tolerance": 0, "population": 2, "generations": 1}
+    thorough = {"gap_tolerance": 0, "population": 2}
+    # With three subcarriers and no tolerance, the search goes through each of its stages.
     bodies: list[tuple[Operation, dict[str, Any]]] = [
         ("evaluate", EVALUATE),
         ("allocate", ALLOCATE | {"options": thorough}),
