@@ -9,6 +9,7 @@ import numpy as np
 from service.arrays import Floats, Ints
 from service.errors import NoAllocationFoundError
 from service.model.evaluation import evaluate
+from service.model.problem import Allocation
 from service.solver.assignment import deal_subcarriers, high_rate_floors, repair_genes
 from service.solver.bound import prove_bound
 from service.solver.capped_filling import BROKEN_CAP_COST, assignment_cost
@@ -27,7 +28,7 @@ from service.solver.search import OutOfTime, SearchSettings, Solution, StopReaso
 from service.solver.virtual_service import virtual_service_power_w
 
 COLD_START_HEAT = 0.07
-WARM_START_HEAT = 0.004
+WARM_START_HEAT = 0.018
 # The parts of the gap tolerance that the price search and the proof may each use up.
 PRICE_ACCURACY = 0.2
 PROOF_SLACK = 0.03
@@ -36,6 +37,8 @@ MUTATIONS_PER_CHROMOSOME = 5
 STALL_WORK = 2500
 STALL_WORK_PER_SUBCARRIER = 10
 CAPPED_STALL_WORK = 25_000
+# A warm start that beats a fresh rounding has been through a search already.
+WARM_PATIENCE = 0.1
 CHROMOSOME_WORK = 400  # What one chromosome costs outside the kernels.
 ENUMERATION_SLICES = 50  # Each of half the work of a stall.
 DOUBT = 2.5  # How far off the ledger's estimate may be, as a factor, on few subcarriers.
@@ -45,15 +48,12 @@ def solve_certified(
     reduction: Reduction, settings: SearchSettings, out_of_time: OutOfTime
 ) -> Solution:
     """Solve without the caps first, so that caps which do not bind change nothing."""
-    problem = reduction.problem
     check_each_cap(reduction)
     search = _Search(reduction, settings, out_of_time)
-    solution = search.run_uncapped()
-    max_power_w = problem.max_power_w
-    if max_power_w.min() == math.inf:
-        return solution
-    if (evaluate(problem, solution.allocation).node_power_w <= max_power_w).all():
-        return solution
+    if not search.is_warm or search.keeps_the_caps():
+        solution = search.run_uncapped()
+        if search.keeps_the_caps():
+            return solution
     return search.run_capped()
 
 
@@ -80,32 +80,52 @@ class _Search:
         self._accuracy = min(max(settings.gap_tolerance, 1e-6), 0.1)
         self._bound_w = 0.0
         self._best: _Incumbent | None = None
+        self._dual_prices: Floats | None = None
+        self._warm_genes: Ints | None = None
+        dealt_w = self._try(self._genes_for(deal_subcarriers(instance, self._floors, self._order)))
+        if settings.warm_start is not None:
+            genes = self._genes_for(reduction.owners(settings.warm_start))
+            if self._try(genes) < dealt_w:  # Otherwise it is too stale to help.
+                self._warm_genes = genes
+
+    @property
+    def is_warm(self) -> bool:
+        return self._warm_genes is not None
 
     @functools.cached_property
     def _rng(self) -> np.random.Generator:
         return np.random.default_rng(self._settings.seed)
 
+    def keeps_the_caps(self) -> bool:
+        if self._caps.max_power_w.min() == math.inf:
+            return True
+        node_power_w = evaluate(self._reduction.problem, self._allocation()).node_power_w
+        return bool((node_power_w <= self._caps.max_power_w).all())
+
     def run_uncapped(self) -> Solution:
-        owner = deal_subcarriers(self._instance, self._floors, self._order)
-        dealt_w = self._try(self._repaired(owner * np.int32(self._relays)))
-        heat = COLD_START_HEAT
-        if self._settings.warm_start is not None:
-            owner = self._reduction.owners(self._settings.warm_start)
-            if self._try(self._repaired(owner * np.int32(self._relays))) < dealt_w:
-                heat = WARM_START_HEAT
-        assert self._best is not None
-        prices = opening_prices(self._instance, self._weights, self._best.rates)
+        prices = self._incumbent_prices()
         self._dual = PriceSearch(
             self._instance, self._caps, self._order, prices, self._out_of_time, self._shortlist
         )
-        return self._close_the_gap(heat)
+        solution = self._close_the_gap(WARM_START_HEAT if self.is_warm else COLD_START_HEAT)
+        self._dual_prices = self._dual.prices
+        return solution
 
     def run_capped(self) -> Solution:
-        self._caps, self._best = self._caps._replace(priced=True), None
-        self._dual = PriceSearch(
-            self._instance, self._caps, self._order, self._dual.prices, self._out_of_time
-        )
-        return self._close_the_gap(COLD_START_HEAT)
+        prices = self._incumbent_prices() if self._dual_prices is None else self._dual_prices
+        self._caps, self._best, heat = self._caps._replace(priced=True), None, COLD_START_HEAT
+        if self._warm_genes is not None and self._try(self._warm_genes) < BROKEN_CAP_COST:
+            prices, heat = self._incumbent_prices(), WARM_START_HEAT
+        self._dual = PriceSearch(self._instance, self._caps, self._order, prices, self._out_of_time)
+        return self._close_the_gap(heat)
+
+    def _incumbent_prices(self) -> Floats:
+        assert self._best is not None
+        return opening_prices(self._instance, self._best.weights, self._best.rates)
+
+    def _allocation(self) -> Allocation:
+        assert self._best is not None
+        return self._reduction.allocation(self._best.rates, self._best.weights)
 
     def _close_the_gap(self, heat: float) -> Solution:
         history_w: list[float] = []
@@ -121,8 +141,7 @@ class _Search:
         if self._gap_reached():
             stop_reason = "gap_reached"
         history_w[-1:] = [self._best.cost_w]
-        allocation = self._reduction.allocation(self._best.rates, self._best.weights)
-        return Solution(allocation, stop_reason, history_w, self._bound_w)
+        return Solution(self._allocation(), stop_reason, history_w, self._bound_w)
 
     def _find_prices(self, heat: float) -> bool:
         """Settle the prices and prove their bound. False if time ran out first."""
@@ -166,14 +185,18 @@ class _Search:
         )
         length = len(self._order)
         base_work = CAPPED_STALL_WORK if self._caps.priced else STALL_WORK
-        self._patience = settings.population * (base_work + STALL_WORK_PER_SUBCARRIER * length)
+        self._patience: float = settings.population * (base_work + STALL_WORK_PER_SUBCARRIER * length)
         self._progress_at = self._filling.work[0]
         self._seen: dict[bytes, float] = {}
 
         # One rounding is often enough, so the rest of the population waits for its verdict.
         accounts = len(instance.user) + self._relays + 2
         first = round_shares(instance, dual.market, self._order, np.zeros(accounts))
-        self._improve(first, 0)
+        warm_w = math.inf
+        if self._warm_genes is not None:
+            warm_w = self._improve(self._warm_genes.copy(), 0)
+        if not self._gap_reached() and warm_w <= self._improve(first, 0) < BROKEN_CAP_COST:
+            self._patience *= WARM_PATIENCE
         if reason := self._stop_reason():
             return reason
         if length <= MOST_SUBCARRIERS and not self._caps.priced:
@@ -252,7 +275,8 @@ class _Search:
             self._seen[key] = self._seen[genes.tobytes()] = cost_w
         return self._seen[key]
 
-    def _repaired(self, genes: Ints) -> Ints:
+    def _genes_for(self, owner: Ints) -> Ints:
+        genes = owner * np.int32(self._relays)
         repair_genes(self._instance, self._shortlist, genes, 0)
         return genes
 
