@@ -127,7 +127,8 @@ class AllocateResponse(EvaluateResponse):
     gap: float | None = None
     """certified only: total_power_w / lower_bound_w - 1, a ratio."""
     history_w: list[float] | None = None
-    """With options.history: the total power of each generation's best allocation, in W."""
+    """With options.history: the total power of each generation's best allocation, in W. The
+    paper's algorithms rank by an approximate power, so theirs can rise at times."""
 
 
 class FieldError(WireModel):

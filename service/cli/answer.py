@@ -2,10 +2,9 @@
 
 import argparse
 import json
-import sys
 from typing import Literal
 
-from service.cli.arguments import AddCommand, read_bytes, read_object
+from service.cli.arguments import AddCommand, read_bytes, read_object, show
 from service.cli.tables import answer_text
 from service.client import Client, RefusalError, connect
 from service.errors import InvalidRequestError
@@ -46,9 +45,7 @@ def _print_answer(
         if as_json:
             print(json.dumps(refusal.problem, indent=2))
         raise
-    text = json.dumps(answer, indent=2) if as_json else answer_text(answer)
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    show(json.dumps(answer, indent=2) if as_json else answer_text(answer))
 
 
 def _merged(request_file: str, answer_file: str) -> bytes:

@@ -1,4 +1,4 @@
-"""What the commands share in reading their arguments."""
+"""What the commands share: reading their arguments, and printing."""
 
 import argparse
 import math
@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from service.errors import InvalidRequestError, MtwfError
 from service.settings import Limits
+from service.text import printable
 
 AddCommand = Callable[[str, str], argparse.ArgumentParser]
 Number = TypeVar("Number", int, float)
@@ -26,6 +27,16 @@ def bounded(kind: type[Number], least: float, most: float = math.inf) -> Callabl
 
     parse.__name__ = kind.__name__  # For argparse's "invalid int value".
     return parse
+
+
+def show(text: str) -> None:
+    """Print, spelling out what the terminal's encoding lacks."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+def note(text: str) -> None:
+    print(printable(f"mtwf: {text}"), file=sys.stderr)
 
 
 def read_bytes(file: str) -> bytes:

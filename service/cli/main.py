@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from pydantic import ValidationError
 
-from service.cli import answer, serve
+from service.cli import answer, emulate, plot, scenario, serve, study
 from service.errors import MtwfError
 from service.text import printable
 
@@ -27,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     def add_command(name: str, summary: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
-    for module in (serve, answer):
+    for module in (serve, answer, scenario, plot, emulate, study):
         module.register(add_command)
     options = parser.parse_args(arguments)
     try:

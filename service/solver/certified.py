@@ -185,7 +185,9 @@ class _Search:
         )
         length = len(self._order)
         base_work = CAPPED_STALL_WORK if self._caps.priced else STALL_WORK
-        self._patience: float = settings.population * (base_work + STALL_WORK_PER_SUBCARRIER * length)
+        self._patience: float = settings.population * (
+            base_work + STALL_WORK_PER_SUBCARRIER * length
+        )
         self._progress_at = self._filling.work[0]
         self._seen: dict[bytes, float] = {}
 

@@ -1,0 +1,36 @@
+"""The flags that choose a preset cell and adjust it."""
+
+import argparse
+import dataclasses
+
+from service.cli.arguments import bounded
+from service.lab.fading import CHANNEL_MODELS
+from service.lab.presets import CELLS, TRAFFIC, Cell
+from service.settings import Limits
+from service.wire.limits import enforce
+
+
+def add_cell_flags(parser: argparse.ArgumentParser, preset: str) -> None:
+    group = parser.add_argument_group("the cell")
+    group.add_argument("--preset", type=str.lower, choices=CELLS, help=f"(default: {preset})")
+    group.add_argument(
+        "--traffic", type=str.lower, choices=TRAFFIC, nargs="+", help="each user's services"
+    )
+    group.add_argument("--users", type=bounded(int, 1), metavar="N", help="(default: 1)")
+    group.add_argument("--relays", type=bounded(int, 1), metavar="N")
+    group.add_argument("--subcarriers", type=bounded(int, 1), metavar="N")
+    group.add_argument("--channel", type=str.lower, choices=CHANNEL_MODELS, help="fading profile")
+    group.add_argument("--seed", type=bounded(int, 0), default=0, help="(default: 0)")
+    parser.set_defaults(default_preset=preset)
+
+
+def chosen_cell(options: argparse.Namespace) -> Cell:
+    changes = {
+        name: getattr(options, name)
+        for name in ("traffic", "relays", "subcarriers", "channel")
+        if getattr(options, name) is not None
+    }
+    cell = dataclasses.replace(CELLS[options.preset or options.default_preset], **changes)
+    gains = (1 + (options.users or 1)) * cell.relays * cell.subcarriers
+    enforce(Limits(), "max_gains", gains, "", "gains (subcarriers x relays x matrices)")
+    return cell

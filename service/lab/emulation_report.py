@@ -1,0 +1,118 @@
+"""Emulated runs as one HTML page that needs no other file."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from html import escape
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from service.lab.emulation import RunReport
+from service.lab.emulation_text import HEADER, KEY, flow_cells, short_run_warning, totals
+from service.lab.figures import house_style, in_units, label, new_figure, to_png
+from service.text import printable
+
+STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 70rem; margin: 2rem auto;
+       padding: 0 1rem; overflow-wrap: anywhere }
+div { overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap }
+th, td { padding: .25rem .7rem; border-bottom: 1px solid #dde1e6; text-align: right }
+tr > :nth-child(-n+2) { text-align: left }
+tr.missed td:last-child { color: #b00020; font-weight: 600 }
+dl { display: grid; grid-template-columns: max-content auto; gap: 0 1.5rem }
+dt { color: #5a6675 } dd { margin: 0 }
+.warning { background: #fff4d6; padding: .5rem .8rem }
+img { max-width: 100% }
+"""
+
+
+def report_html(runs: Sequence[RunReport], settings: Mapping[str, str], frame_s: float) -> str:
+    with house_style():
+        delays = _image(_draw_delays(runs), "Measured, predicted and target delay of each flow")
+        loop = _image(_draw_loop(runs, frame_s), "Power over time, and the latency of requests")
+    return "\n".join(
+        [
+            '<!doctype html><html lang="en"><meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width">',
+            f"<title>mtwf emulation</title><style>{STYLE}</style>",
+            f"<h1>mtwf emulation</h1>{_definitions(settings)}",
+            f"<h2>Delays</h2>{delays}<p>{escape(KEY)}</p>",
+            *map(_run_section, runs),
+            f"<h2>The control loop</h2>{loop}</html>\n",
+        ]
+    )
+
+
+def _run_section(run: RunReport) -> str:
+    rows = [f"<tr>{_cells('th', HEADER)}</tr>"]
+    for flow in run.flows:
+        mark = ' class="missed"' if flow.verdict == "MISSED" else ""
+        rows.append(f"<tr{mark}>{_cells('td', flow_cells(flow))}</tr>")
+    warning = short_run_warning(run)
+    return (
+        f"<h2>Rates sized by {escape(run.queue_model)}</h2>"
+        + (f'<p class="warning">Warning: {escape(printable(warning))}.</p>' if warning else "")
+        + f"<div><table>{''.join(rows)}</table></div>{_definitions(totals(run))}"
+    )
+
+
+def _cells(tag: str, texts: Sequence[str]) -> str:
+    return "".join(f"<{tag}>{escape(printable(text))}</{tag}>" for text in texts)
+
+
+def _definitions(entries: Mapping[str, str]) -> str:
+    pairs = (_cells("dt", [name]) + _cells("dd", [text]) for name, text in entries.items())
+    return f"<dl>{''.join(pairs)}</dl>"
+
+
+def _image(figure: Figure, description: str) -> str:
+    return (
+        f'<img alt="{description}" '
+        f'src="data:image/png;base64,{base64.b64encode(to_png(figure)).decode()}">'
+    )
+
+
+def _draw_delays(runs: Sequence[RunReport]) -> Figure:
+    flows = runs[0].flows
+    figure = new_figure(10, min(1.8 + 0.36 * len(flows), 60))
+    panels = figure.subplots(1, 2, sharey=True)
+    for axes, measure, percentile in zip(panels, ("mean", "p98"), (None, 98), strict=True):
+        for number, run in enumerate(runs):
+            colour, lift = f"C{number}", 0.3 * (number - (len(runs) - 1) / 2)
+            for row, flow in enumerate(run.flows):
+                if estimate := getattr(flow, measure):
+                    axes.plot([estimate.low_s, estimate.high_s], [row + lift] * 2, colour)
+                    name = f"measured, {run.queue_model}"
+                    axes.plot(estimate.value_s, row + lift, colour + "o", ms=4, label=name)
+                if predicted_s := getattr(flow, f"predicted_{measure}_s"):
+                    axes.plot(predicted_s, row + lift, "kx", ms=6, mew=0.8, label="predicted")
+                if flow.target_delay_s and flow.target_percentile == percentile:
+                    span = [flow.target_delay_s] * 2, [row - 0.42, row + 0.42]
+                    axes.plot(*span, color="crimson", zorder=1, label="target")
+        axes.set_xlabel("Mean delay" if percentile is None else "98th percentile of the delay")
+        if axes.lines:
+            axes.set_xscale("log")
+        in_units(axes.xaxis, "s")
+    panels[0].set_yticks(range(len(flows)), [f"{label(f.service)} {f.direction}" for f in flows])
+    panels[0].invert_yaxis()
+    lines = {line.get_label(): line for axes in panels for line in axes.lines}
+    names = sorted(name for name in lines if not name.startswith("_"))
+    figure.legend([lines[name] for name in names], names, loc="outside upper center", ncols=4)
+    return figure
+
+
+def _draw_loop(runs: Sequence[RunReport], frame_s: float) -> Figure:
+    figure = new_figure(10, 3.4)
+    power, latency = figure.subplots(1, 2, width_ratios=[2, 1])
+    for run in runs:
+        time_s = frame_s * np.arange(len(run.frame_power_w))
+        power.plot(time_s, run.frame_power_w, linewidth=0.8, label=run.queue_model)
+        latency.ecdf(run.latency_s)
+    power.set(xlabel="Emulated time (s)", ylabel="Total power", ylim=(0, None))
+    latency.set(xlabel="Latency of /allocate", ylabel="Share of requests", xscale="log")
+    in_units(power.yaxis, "W")
+    in_units(latency.xaxis, "s")
+    latency.tick_params(axis="x", labelrotation=30)
+    figure.legend(loc="outside upper center", ncols=2)
+    return figure

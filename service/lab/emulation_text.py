@@ -1,0 +1,83 @@
+"""An emulated run in words and table cells, for the terminal and the report alike."""
+
+from service.lab.delay_estimates import CONFIDENCE, Estimate
+from service.lab.emulation import FlowReport, RunReport
+from service.text import printable, si, table
+
+TEXT_COLUMNS = 2
+HEADER = [
+    "service",
+    "direction",
+    "mean delay",
+    "predicted",
+    "p98",
+    "predicted",
+    "target",
+    "verdict",
+]
+KEY = (
+    f"Brackets hold {100 * CONFIDENCE:g} % confidence intervals; p98 is the 98th percentile. "
+    "'on target': the target lies within the interval."
+)
+
+
+def run_text(run: RunReport) -> str:
+    rows = [flow_cells(flow) for flow in run.flows]
+    lines = [f"{name:<18}{printable(text)}" for name, text in totals(run).items()]
+    warning = [printable(f"warning: {text}") for text in filter(None, [short_run_warning(run)])]
+    flows = table(HEADER, rows, text_columns=TEXT_COLUMNS)
+    return "\n".join([f"Rates sized by {run.queue_model}", "", flows, "", *lines, *warning])
+
+
+def flow_cells(flow: FlowReport) -> list[str]:
+    if flow.target_delay_s is None:
+        target = (
+            f"{si(flow.required_rate_bps, 'bit/s', 3)}, got {si(flow.mean_rate_bps, 'bit/s', 3)}"
+        )
+    else:
+        measure = "mean" if flow.target_percentile is None else f"p{flow.target_percentile:g}"
+        target = f"{measure} {si(flow.target_delay_s, 's', 3)}"
+    return [
+        flow.service,
+        flow.direction,
+        _interval(flow.mean),
+        si(flow.predicted_mean_s, "s", 3),
+        _interval(flow.p98),
+        si(flow.predicted_p98_s, "s", 3),
+        target,
+        flow.verdict,
+    ]
+
+
+def totals(run: RunReport) -> dict[str, str]:
+    failures = ", ".join(f"{count} {code}" for code, count in run.failures.items())
+    return {
+        "mean power": si(run.mean_power_w, "W", 3),
+        "energy per bit": si(run.energy_j_per_bit, "J", 3),
+        "request latency": (
+            f"median {si(run.median_latency_s, 's', 3)}, p99 {si(run.p99_latency_s, 's', 3)}"
+        ),
+        "failed requests": (
+            f"{failures}; {run.stale_frames} frame(s) had no new allocation" if failures else "none"
+        ),
+    }
+
+
+def short_run_warning(run: RunReport) -> str | None:
+    names = [f"{flow.service} {flow.direction}" for flow in run.flows if flow.is_too_short]
+    if not names:
+        return None
+    return (
+        f"the run is too short to tell the delays of {', '.join(names)}; raise --laps or --frames"
+    )
+
+
+def _interval(estimate: Estimate | None) -> str:
+    if estimate is None:
+        return "-"
+    scale, unit = (1, "s") if estimate.value_s >= 1 else (1000, "ms")
+    value, low, high = (
+        f"{float(f'{scale * delay_s:.3g}'):g}"
+        for delay_s in (estimate.value_s, estimate.low_s, estimate.high_s)
+    )
+    return f"{value} [{low}, {high}] {unit}"

@@ -1,0 +1,1 @@
+"""The eight experiments of the paper's Section VII, by Monte Carlo."""
