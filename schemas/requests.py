@@ -91,7 +91,7 @@ class AllocateRequest(Scenario):
     """A scenario to allocate for."""
 
     options: Options = Field(default_factory=Options)
-    """How to search."""
+    """The algorithm and its settings."""
 
 
 class EvaluateRequest(Scenario):

@@ -5,6 +5,7 @@ import functools
 import hashlib
 import os
 import shutil
+import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -89,9 +90,13 @@ def _is_writable(directory: Path) -> bool:
 
 
 def _fingerprint() -> str:
-    """Hash every file with a kernel. Numba alone misses a change to a callee in another file."""
+    """Hash every file with a kernel. Numba alone misses a change to a callee in another file.
+
+    What else makes Numba compile anew counts too, so that a directory once complete stays so.
+    """
     root = Path(__file__).parent
-    digest = hashlib.sha256(Path(__file__).read_bytes())
+    target = root, sys.version_info[:2], numba.__version__, os.environ.get("NUMBA_CPU_NAME")
+    digest = hashlib.sha256(Path(__file__).read_bytes() + repr(target).encode())
     for path in sorted([*root.glob("model/*.py"), *root.glob("solver/*.py")]):
         source = path.read_bytes()
         if b"service.compiled" in source:

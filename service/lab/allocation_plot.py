@@ -130,7 +130,9 @@ def _draw_nodes(axes: Axes, problem: Problem, power_w: Floats) -> None:
     names = [label(problem.nodes[place].name.removeprefix("the ")) for place in shown]
     axes.set_xticks(shown, names, rotation=35, ha="right", rotation_mode="anchor")
     axes.set_ylabel("Transmit power")
-    axes.set_title("Power by node" + (" (black line: its cap)" if is_near.any() else ""), loc="left")
+    axes.set_title(
+        "Power by node" + (" (black line: its cap)" if is_near.any() else ""), loc="left"
+    )
     axes.grid(axis="x", visible=False)
     in_units(axes.yaxis, "W")
 

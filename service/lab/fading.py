@@ -10,7 +10,7 @@ from service.errors import InvalidRequestError
 from service.lab.profiles import PROFILES
 
 CHANNEL_MODELS = ("rayleigh", *PROFILES)
-RAYS_PER_TAP = 16
+RAYS_PER_TAP = 32
 LINE_OF_SIGHT_DOPPLER = 0.7  # Of the greatest Doppler shift, as in TR 38.901.
 
 
@@ -40,8 +40,10 @@ class ModelledFading:
         powers = np.ones(subcarriers) if profile is None else profile.powers
         rays = RAYS_PER_TAP if doppler_hz else 1
         shape = links, len(powers), rays
-        scale = np.sqrt(powers / (2 * rays))[:, None]
-        self._amplitudes = scale * (rng.normal(size=shape) + 1j * rng.normal(size=shape))
+        unit = (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / math.sqrt(2)
+        if doppler_hz:  # Rays of equal strength give every link the same mean power over time.
+            unit /= np.abs(unit)
+        self._amplitudes = np.sqrt(powers / rays)[:, None] * unit
         self._shifts_hz = doppler_hz * np.cos(rng.uniform(0, 2 * math.pi, shape))
         self._tap_responses: Complexes | None = None
         if profile is None:

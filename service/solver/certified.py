@@ -113,9 +113,13 @@ class _Search:
 
     def run_capped(self) -> Solution:
         prices = self._incumbent_prices() if self._dual_prices is None else self._dual_prices
-        self._caps, self._best, heat = self._caps._replace(priced=True), None, COLD_START_HEAT
-        if self._warm_genes is not None and self._try(self._warm_genes) < BROKEN_CAP_COST:
-            prices, heat = self._incumbent_prices(), WARM_START_HEAT
+        assert self._best is not None
+        genes, heat = self._best.genes, COLD_START_HEAT
+        self._caps, self._best = self._caps._replace(priced=True), None
+        # Shifting power between the nodes is often enough to bring this assignment within the caps.
+        if self._try(genes) < BROKEN_CAP_COST:
+            prices = self._incumbent_prices()
+            heat = WARM_START_HEAT if self.is_warm else heat
         self._dual = PriceSearch(self._instance, self._caps, self._order, prices, self._out_of_time)
         return self._close_the_gap(heat)
 

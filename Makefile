@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test demo bench lint test-delivery openapi pins
+
+run: .venv/has-service  ## Start the service; ARGS="--port 9000" passes flags.
+	$(BIN)/mtwf serve $(ARGS)
+
+test: .venv/has-test
+	$(BIN)/pytest $(ARGS)
+
+demo: .venv/has-lab  ## A picture of one allocation, then the control loop with both queue models.
+	mkdir -p out
+	$(BIN)/mtwf plot examples/5g.json --output out/allocation.png
+	$(BIN)/mtwf emulate --queue-model ipp mm1
+
+bench: .venv/has-bench  ## ARGS="latency peers" picks parts.
+	$(BIN)/python -m benchmarks $(ARGS)
+
+lint: .venv/has-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+test-delivery: .venv/has-dev  ## Built packages, generated clients, the compose file and nginx.
+	$(BIN)/pytest tests/delivery $(ARGS)
+
+openapi: .venv/has-service
+	$(BIN)/python -m service.api.openapi > schemas/openapi.json
+
+pins:  ## Pin the image's dependencies to their newest versions.
+	$(PYTHON) -m venv --clear out/pins
+	out/pins/bin/pip install --quiet '.[cluster,lab]'
+	out/pins/bin/pip freeze --exclude mtwf > deploy/constraints.txt
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.$(if $(filter service,$*),,[$*])'
+	$(BIN)/python -m service.workers.warm_up
+	touch $@

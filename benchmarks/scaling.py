@@ -1,0 +1,53 @@
+"""Time and memory against size, the time to start, and health under the largest bodies."""
+
+import re
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import orjson
+
+from benchmarks.support import Caller, markdown_table, workers_of
+from benchmarks.workloads import Size, make_request, standard_mix
+from service.lab.own_service import own_service
+
+SIZES = [Size(330, 16, 32), Size(3300, 16, 32), Size(33_000, 16, 32)]
+LARGEST = Size(33_000, 37, 32)  # Just within the default limits on gains and bytes.
+
+
+def run():
+    rows, ready_s = [], []
+    for size in SIZES:
+        started_s = time.perf_counter()
+        with own_service({"MTWF_WORKERS": "1"}) as service:
+            ready_s.append(time.perf_counter() - started_s)
+            idle_mb, call = _peak_mb(service), Caller(service.url)
+            times_ms = [call("/allocate", orjson.dumps(r))[2] for r in standard_mix(size)]
+            figures = np.median(times_ms), _peak_mb(service), _peak_mb(service) - idle_mb
+            rows.append([size, *(f"{figure:.0f}" for figure in figures)])
+    header = ["Problem", "Median ms", "Worker's peak MB", "of that, above idle"]
+    ready = f"From the command to `/readyz` with a warm cache: at worst {max(ready_s):.1f} s."
+    return "\n\n".join([markdown_table(header, rows), ready, _health_under_load()])
+
+
+def _peak_mb(service):
+    status = Path(f"/proc/{workers_of(service)[0].pid}/status").read_text()
+    return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
+
+
+def _health_under_load():
+    body, times_ms = orjson.dumps(make_request(LARGEST)), []
+    with own_service({"MTWF_WORKERS": "2"}) as service, ThreadPoolExecutor(2) as threads:
+        posts = [threads.submit(Caller(service.url), "/allocate", body) for _ in range(8)]
+        call = Caller(service.url)
+        while not all(post.done() for post in posts):
+            times_ms.append(call("/healthz")[2])
+            time.sleep(0.01)
+        assert {post.result()[0] for post in posts} == {200}
+        peak_mb = _peak_mb(service)
+    return (
+        f"`/healthz` while two workers take bodies of {len(body) / 1e6:.0f} MB ({LARGEST}): median "
+        f"{np.median(times_ms):.1f} ms, at worst {max(times_ms):.0f} ms. "
+        f"Such a worker peaks at {peak_mb:.0f} MB."
+    )

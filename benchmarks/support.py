@@ -1,0 +1,52 @@
+"""What the benchmarks share."""
+
+import http.client
+import time
+
+import orjson
+import psutil
+
+from schemas.requests import AllocateRequest
+from service.client import LocalClient
+from service.settings import Limits
+from service.wire.scenario import to_problem
+
+
+def allocate(request, **options):
+    body = request | {"options": options} if options else request
+    return LocalClient().post("allocate", orjson.dumps(body))
+
+
+def problem_of(request):
+    return to_problem(AllocateRequest.model_validate(request), Limits())
+
+
+class Caller:
+    """One connection by the standard library, since httpx adds a millisecond to every call."""
+
+    def __init__(self, url):
+        self._connection = http.client.HTTPConnection(url.removeprefix("http://"), timeout=120)
+        self._connection.connect()
+
+    def __call__(self, path, body=None):
+        """Returns the status, the answer, and the milliseconds until its last byte."""
+        started_s = time.perf_counter()
+        method = "GET" if body is None else "POST"
+        self._connection.request(method, path, body, {"Content-Type": "application/json"})
+        response = self._connection.getresponse()
+        content = response.read()
+        elapsed_ms = 1e3 * (time.perf_counter() - started_s)
+        return response.status, orjson.loads(content), elapsed_ms
+
+
+def workers_of(service):
+    return psutil.Process(service.process.pid).children()
+
+
+def percent(ratio):
+    return f"{100 * ratio:.3f} %" if ratio < 0.1 else f"{100 * ratio:,.0f} %"
+
+
+def markdown_table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)

@@ -1,0 +1,65 @@
+"""Binding, the key, metrics and logs."""
+
+import json
+
+import psutil
+import pytest
+
+from benchmarks.support import workers_of
+from schemas.examples import ALLOCATE
+from service.client import RefusalError, connect
+from service.settings import Settings
+from tests.servers import metric, serving
+
+
+def test_it_binds_to_loopback_by_default():
+    assert Settings().host == "127.0.0.1"
+
+
+def test_workers_listen_on_no_port(server):
+    assert [c for w in workers_of(server) for c in w.net_connections()] == []
+    assert psutil.Process(server.process.pid).net_connections()
+
+
+def test_a_key_guards_all_but_health_and_docs(monkeypatch):
+    with serving(api_key="sesame") as (service, http):
+        for path in ("/healthz", "/readyz", "/docs", "/openapi.json"):
+            assert http.get(path).status_code == 200
+        for path in ("/allocate", "/evaluate", "/allocate/batch", "/metrics"):
+            for header in ("", "Bearer sesam", "Basic sesame", "sesame"):
+                response = http.post(path, headers={"Authorization": header})
+                assert (response.status_code, response.json()["code"]) == (401, "unauthorized")
+                assert response.headers["www-authenticate"] == "Bearer"
+
+        body = json.dumps(ALLOCATE).encode()
+        with connect(service.url) as client, pytest.raises(RefusalError, match="unauthorized"):
+            client.post("allocate", body)
+        monkeypatch.setenv("MTWF_API_KEY", "sesame")
+        with connect(service.url) as client:
+            assert client.post("allocate", body)["feasible"]
+
+
+def test_metrics_count_what_happens(http):
+    counters = [
+        ("mtwf_requests_total", {"route": "/allocate", "status": "200"}),
+        ("mtwf_request_duration_seconds_count", {"route": "/allocate"}),
+        ("mtwf_gap_count", {}),
+        ("mtwf_requests_total", {"route": "other", "status": "404"}),
+    ]
+    before = [metric(http, name, **labels) for name, labels in counters]
+    http.post("/allocate", json=ALLOCATE)
+    http.get("/made-up")
+    assert [metric(http, name, **labels) - 1 for name, labels in counters] == before
+
+
+def test_logs_are_json_with_a_request_id_and_callers_cannot_forge_a_line(tmp_path):
+    log_file = tmp_path / "log"
+    with log_file.open("wb") as log, serving(log=log) as (_, http):
+        kept = http.post("/allocate", json=ALLOCATE, headers={"X-Request-ID": "cell-7.frame-9"})
+        replaced = http.get("/a%0A%7B%22level%22%1B", headers={"X-Request-ID": 'x" "y'})
+
+    entries = [json.loads(line) for line in log_file.read_text().splitlines()]
+    requests = [(e["request_id"], e["status"]) for e in entries if e["message"] == "request"]
+    assert kept.headers["x-request-id"] == "cell-7.frame-9"
+    assert requests == [("cell-7.frame-9", 200), (replaced.headers["x-request-id"], 404)]
+    assert replaced.headers["x-request-id"].isalnum()

@@ -1,0 +1,58 @@
+import json
+
+import numpy as np
+import pytest
+
+from service.cli.main import main
+from tests.support import changed
+
+
+@pytest.fixture
+def emulate(tmp_path, server):
+    def run(*flags, url=("--url", server.url)):
+        assert main(["emulate", "--frames=20", "--output", str(tmp_path), *url, *flags]) == 0
+        return json.loads((tmp_path / "results.json").read_text())["runs"]
+
+    return run
+
+
+def test_ipp_delays_match_the_prediction_and_mm1_misses_the_targets(emulate):
+    ipp, mm1 = emulate("--laps=15000", "--queue-model", "ipp", "mm1", url=())
+
+    assert len(ipp["flows"]) == 8
+    for flow in ipp["flows"]:
+        assert flow["mean"]["low_s"] < flow["predicted_mean_s"] < flow["mean"]["high_s"]
+        assert flow["p98"]["low_s"] < flow["target_delay_s"] < flow["p98"]["high_s"]
+        assert flow["verdict"] == "on target"
+    assert {flow["verdict"] for flow in mm1["flows"]} == {"MISSED"}
+    assert mm1["energy_j_per_bit"] < ipp["energy_j_per_bit"]
+
+
+def test_a_short_run_says_so(emulate, capsys):
+    (run,) = emulate("--laps=10")
+    assert all(flow["is_too_short"] for flow in run["flows"])
+    assert "too short to tell" in capsys.readouterr().out
+
+
+def test_stale_feedback_costs_rate(emulate):
+    (run,) = emulate("--feedback-delay-s=0.02", "--doppler-hz=50")
+    achieved_bps = sum(flow["mean_rate_bps"] for flow in run["flows"])
+    assert achieved_bps < 0.8 * sum(flow["required_rate_bps"] for flow in run["flows"])
+
+
+def test_a_trace_is_replayed(emulate, tmp_path):
+    rng = np.random.default_rng(0)
+    np.savez(tmp_path / "trace.npz", csi=rng.normal(size=(5, 2, 56, 2)) @ [1, 1j])
+    (run,) = emulate("--trace", str(tmp_path / "trace.npz"), "--traffic", "voice", "video")
+    power_w = run["frame_power_w"]
+    assert power_w[5:10] == pytest.approx(power_w[:5], rel=0.005)
+    assert power_w[1] != pytest.approx(power_w[0], rel=0.005)
+
+
+def test_the_report_stands_alone_and_names_stay_text(emulate, tmp_path):
+    (tmp_path / "request.json").write_text(json.dumps(changed("services.0.id", "<script>$x")))
+    emulate(str(tmp_path / "request.json"))
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "&lt;script&gt;$x" in page
+    assert "<script" not in page
+    assert page.count("src=") == page.count('src="data:image/png') == 2

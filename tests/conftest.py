@@ -1,0 +1,40 @@
+import os
+
+import httpx
+import pytest
+from hypothesis import HealthCheck, settings
+
+from service.lab.own_service import own_service
+from service.workers.warm_up import warm_up
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compiled_kernels_and_default_settings():
+    with pytest.MonkeyPatch.context() as patch:
+        for name in os.environ.keys() - {"MTWF_CACHE_DIR"}:
+            if name.startswith("MTWF_"):
+                patch.delenv(name)
+        warm_up()
+        yield
+
+
+@pytest.fixture(scope="session")
+def server():
+    """A real server with default settings, for the tests that do it no harm."""
+    with own_service({"MTWF_WORKERS": "2"}) as service:
+        yield service
+
+
+@pytest.fixture
+def http(server):
+    with httpx.Client(base_url=server.url, trust_env=False, timeout=60) as client:
+        yield client

@@ -1,0 +1,28 @@
+import createClient from "openapi-fetch";
+import type { paths } from "./mtwf.js";
+
+declare const process: { argv: string[] };
+
+const client = createClient<paths>({ baseUrl: process.argv[2] });
+const scenario = {
+  bandwidth_hz: 30000,
+  noise: { power_w: 3e-16 },
+  channels: { bs_relay: [[2e-11, 5e-11]], user_relay: [[3e-11, 2e-11]] },
+  services: [{ id: "meter", uplink: { rate_bps: 8000 } }],
+};
+
+const { data: answer } = await client.POST("/allocate", { body: scenario });
+const { data: score } = await client.POST("/evaluate", {
+  body: { ...scenario, subcarriers: answer!.subcarriers },
+});
+const { error } = await client.POST("/allocate", { body: { ...scenario, bandwidth_hz: -1 } });
+
+console.log(
+  JSON.stringify({
+    allocatedW: answer?.total_power_w,
+    evaluatedW: score?.total_power_w,
+    rateBps: score?.services[0].uplink?.rate_bps,
+    code: error?.code,
+    path: error?.errors?.[0].path,
+  }),
+);

@@ -1,0 +1,68 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT
+
+DOCUMENT = json.loads((ROOT / "schemas/openapi.json").read_text(encoding="utf-8"))
+UNIT_BY_SUFFIX = {
+    "_dbm_hz": "dBm/Hz",
+    "_rate_hz": "per second",
+    "_hz": "Hz",
+    "_w": "in W",
+    "_s": "in s",
+    "_bps": "bit/s",
+    "_db": "dB",
+    "_bits": "bits",
+    "_bit_per_j": "bit/J",
+}
+
+
+def test_the_committed_document_is_current(http):
+    assert http.get("/openapi.json").json() == DOCUMENT, "run `make openapi`"
+
+
+def test_every_field_is_described_with_its_unit():
+    for schema in DOCUMENT["components"]["schemas"].values():
+        for name, field in schema["properties"].items():
+            unit = next((u for suffix, u in UNIT_BY_SUFFIX.items() if name.endswith(suffix)), "")
+            assert field["description"], name
+            assert unit in field["description"], name
+
+
+@pytest.mark.parametrize("keyword", ["anyOf", "oneOf", "prefixItems", '"null"', "ValidationError"])
+def test_nothing_that_generators_stumble_on(keyword):
+    assert keyword not in json.dumps(DOCUMENT)
+
+
+def test_operation_ids_are_plain():
+    ids = [op["operationId"] for path in DOCUMENT["paths"].values() for op in path.values()]
+    assert ids[:3] == ["allocate", "evaluate", "allocate_batch"]
+
+
+@pytest.mark.parametrize("path", ["/allocate", "/evaluate", "/allocate/batch"])
+def test_the_examples_run_as_they_stand(http, path):
+    content = DOCUMENT["paths"][path]["post"]["requestBody"]["content"]
+    response = http.post(path, json=content["application/json"]["example"])
+    assert response.status_code == 200
+    assert '"feasible":true' in response.text
+    assert "null" not in response.text
+    assert '"error"' not in response.text
+
+
+def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_schema(server, tmp_path):
+    checks = "not_a_server_error,status_code_conformance,content_type_conformance"
+    checks += ",response_headers_conformance,response_schema_conformance"
+    command = [
+        sys.executable,
+        "-c",
+        "from schemathesis.cli import schemathesis as run; run()",
+        "run",
+    ]
+    command += [f"{server.url}/openapi.json", f"--checks={checks}", "--seed=1", "--max-examples=25"]
+    command += ["--phases=examples,fuzzing", "--suppress-health-check=all", "--request-timeout=60"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout
+    assert "Tested: 6" in result.stdout

@@ -1,0 +1,73 @@
+"""Real processes on loopback, and ways to watch them."""
+
+import contextlib
+import subprocess
+import time
+
+import httpx
+import psutil
+from prometheus_client.parser import text_string_to_metric_families
+
+from benchmarks.workloads import Size, make_request
+from service.lab.own_service import own_service
+
+# Searches until a time limit stops it.
+ENDLESS = make_request(Size(300, 2, 8), algorithm="mtwf", population=60, generations=100_000)
+
+
+@contextlib.contextmanager
+def serving(*, log=None, wait_for="/readyz", **settings):
+    """A server of the test's own, with one worker unless told otherwise, and a client for it."""
+    environment = {
+        f"MTWF_{name.upper()}": str(v) for name, v in ({"workers": 1} | settings).items()
+    }
+    with (
+        own_service(environment, log=log, wait_for=wait_for) as service,
+        httpx.Client(base_url=service.url, trust_env=False, timeout=60) as http,
+    ):
+        yield service, http
+
+
+@contextlib.contextmanager
+def running(*command, **arguments):
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, **quiet | arguments) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+            try:
+                process.wait(30)
+            except subprocess.TimeoutExpired:
+                process.kill()
+
+
+def wait_until(condition, patience_s=90):
+    deadline_s = time.monotonic() + patience_s
+    while time.monotonic() < deadline_s:
+        with contextlib.suppress(httpx.TransportError):
+            if result := condition():
+                return result
+        time.sleep(0.01)
+    raise AssertionError("the condition never came true")
+
+
+def wait_until_busy(process):
+    before_s = process.cpu_times().user
+    wait_until(lambda: process.cpu_times().user > before_s + 0.1)
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def metric(http, name, **labels):
+    return sum(
+        sample.value
+        for family in text_string_to_metric_families(http.get("/metrics").text)
+        for sample in family.samples
+        if sample.name == name and labels.items() <= sample.labels.items()
+    )

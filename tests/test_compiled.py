@@ -1,0 +1,20 @@
+import os
+import tempfile
+
+from service import compiled
+
+
+def test_a_read_only_cache_is_copied_to_a_private_directory(tmp_path, monkeypatch):
+    find_directory = compiled.cache_directory.__wrapped__
+    monkeypatch.setenv("MTWF_CACHE_DIR", str(tmp_path / "baked"))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    baked = find_directory()
+    (baked / "solver").mkdir()
+    (baked / "solver/kernel.nbc").write_text("code")
+    monkeypatch.setattr(compiled, "_is_writable", lambda _: False)  # Modes would not stop root.
+
+    copy = find_directory()
+
+    assert copy == tmp_path / f"mtwf-kernels-{os.getuid()}" / baked.name
+    assert (copy / "solver/kernel.nbc").read_text() == "code"
+    assert copy.parent.stat().st_mode & 0o077 == 0

@@ -1,0 +1,45 @@
+import subprocess
+import sys
+
+import pytest
+
+from service.workers.cores import usable_cores
+from tests.support import ROOT
+
+# In a process of its own, since the other tests load kernels too.
+LATE_KERNELS = """
+import contextlib, gc
+from numba.core.dispatcher import Dispatcher
+from benchmarks.workloads import Size, standard_mix, with_caps
+from service.client import RefusalError
+from service.workers.warm_up import warm_up
+from tests.support import ALGORITHMS, BRIEF, allocate
+
+def loaded():
+    kernels = [k for k in gc.get_objects() if isinstance(k, Dispatcher)]
+    return {(k.__name__, signature) for k in kernels for signature in k.signatures}
+
+warm_up()
+warm = loaded()
+for size in (Size(1, 1, 1), Size(4, 1, 2), Size(6, 2, 3, 3), Size(200, 10, 4, 2)):
+    for seed, request in enumerate(standard_mix(size)):
+        request["channels"]["bs_relay"][0][-1] *= seed % 2
+        with contextlib.suppress(RefusalError):
+            answer = allocate(request)
+            allocate(request, algorithm=ALGORITHMS[seed % 5], history=True, **BRIEF)
+            allocate(with_caps(request, answer, "relay"), warm_start=answer["subcarriers"])
+            allocate(request | {"radio": {"max_bits_per_symbol": 2, "relay_max_power_w": 1e-6}})
+print(len(warm) > 10, sorted(name for name, _ in loaded() - warm))
+"""
+
+
+def test_no_request_needs_a_kernel_that_the_warm_up_leaves_out():
+    output = subprocess.check_output([sys.executable, "-c", LATE_KERNELS], cwd=ROOT, text=True)
+    assert output == "True []\n"
+
+
+@pytest.mark.parametrize(("quota", "is_limited"), [("50000 100000", True), ("max 100000", False)])
+def test_the_number_of_workers_follows_a_containers_quota(tmp_path, quota, is_limited):
+    unlimited = usable_cores(tmp_path)
+    (tmp_path / "cpu.max").write_text(quota)
+    assert usable_cores(tmp_path) == (1 if is_limited else unlimited)
