@@ -32,6 +32,9 @@ def run(options: argparse.Namespace) -> None:
         create_app(settings),
         host=settings.host,
         port=settings.port,
+        # httptools loses the body when a client offers HTTP/2, as Java's does by default.
+        http="h11",
+        ws="none",
         log_config=None,
         access_log=False,
         server_header=False,

@@ -19,6 +19,7 @@ REAL = re.compile(rf"[+-]?{_MAGNITUDE}")
 COMPLEX = re.compile(rf"(?:[+-]?{_MAGNITUDE}(?=[+-]))?[+-]?{_MAGNITUDE}?j")
 SPACED_SIGN = re.compile(r"(?<=[0-9]) *([+-]) *(?=[0-9.]+(?:e[+-]?[0-9]+)?[ij]\b)", re.IGNORECASE)
 MISSING = {"na", "n/a", "#n/a", "null", "none", "-", "#num!", "#value!", "#div/0!", "#ref!"}
+SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average)s?\b", re.IGNORECASE)
 LONGEST_NUMBER = 100
 
 
@@ -33,12 +34,12 @@ def read_csv_matrix(content: bytes, note: Note) -> np.ndarray:
     width = len(rows[-1].cells) if rows else 0
     has_header = False
     while rows and _is_heading(rows[0].cells, width):
-        note(f"line {rows.pop(0).line} is taken as a heading")
+        note(f"line {rows.pop(0).line} is taken as a heading, and not read")
         has_header = True
     if not rows:
         raise InvalidRequestError("it holds no row of numbers")
     if len(rows) > 1 and _numbers_the_columns(rows):
-        note(f"line {rows.pop(0).line} is taken as a heading that numbers the columns")
+        note(f"line {rows.pop(0).line} only numbers the columns, and is not read")
         has_header = True
     for row in rows:
         if len(row.cells) != len(rows[0].cells):
@@ -46,10 +47,12 @@ def read_csv_matrix(content: bytes, note: Note) -> np.ndarray:
                 f"line {row.line} has {len(row.cells)} cell(s), "
                 f"but line {rows[0].line} has {len(rows[0].cells)}"
             )
-    skipped = int(_labels_the_rows(rows, has_header))
-    if skipped:
-        note("the first column is taken as labels")
-    return np.array([_values(row, skipped) for row in rows])
+    columns = _columns_of_values(rows, has_header)
+    if len(columns) < len(rows[0].cells):
+        note(
+            f"columns {columns.start + 1} to {columns.stop} are taken as values, the rest as labels"
+        )
+    return np.array([_values(row, columns) for row in rows])
 
 
 def _decode(content: bytes) -> str:
@@ -92,11 +95,12 @@ def _split(text: str) -> list[Row]:
 
 
 def _number(cell: str) -> float | complex | None:
-    text = cell.lower().removeprefix("(").removesuffix(")").replace(",", ".").replace("+-", "-")
+    text = cell.lower().replace(",", ".").replace("+-", "-")
     if len(text) > LONGEST_NUMBER:
         return None
     if REAL.fullmatch(text):
         return float(text)
+    text = text.removeprefix("(").removesuffix(")")  # Around a real value they could mean minus.
     text = text.removesuffix("i") + "j" if text.endswith("i") else text
     return complex(text) if len(text) > 1 and COMPLEX.fullmatch(text) else None
 
@@ -130,22 +134,29 @@ def _numbers_the_columns(rows: list[Row]) -> bool:
     return _counts_up(first) and not all(map(_all_whole, others))
 
 
-def _labels_the_rows(rows: list[Row], has_header: bool) -> bool:
-    column = [row.cells[0] for row in rows]
-    if len(rows[0].cells) < 2:
-        return False
-    if all(cell and _is_word(cell) for cell in column):
-        return True
-    is_set_apart = len(rows) > 1 and not all(_all_whole(row.cells) for row in rows)
-    return _counts_up(column) and (has_header or is_set_apart)
+def _columns_of_values(rows: list[Row], has_header: bool) -> range:
+    """All but the columns of labels, indices or nothing at either side."""
+    columns = [list(column) for column in zip(*(row.cells for row in rows), strict=True)]
+    first, end = 0, len(columns)
+    while end - first > 1 and all(map(_is_word, columns[first])):
+        first += 1
+    while (
+        (has_header or len(rows) > 1) and end - first > 1 and all(map(_is_word, columns[end - 1]))
+    ):
+        end -= 1
+    is_set_apart = has_header or (len(rows) > 1 and not all(map(_all_whole, columns)))
+    has_index = first == 0 < end - 1 and _counts_up(columns[0]) and is_set_apart
+    return range(first + has_index, end)
 
 
-def _values(row: Row, skipped: int) -> list[float | complex]:
+def _values(row: Row, columns: range) -> list[float | complex]:
+    if SUMMARY.match(row.cells[0]):
+        raise InvalidRequestError(f"line {row.line} sums up the others; delete it")
     values = []
-    for column, cell in enumerate(row.cells[skipped:], 1 + skipped):
-        value = _number(cell)
-        if value is None:
+    for column in columns:
+        cell = row.cells[column]
+        if (value := _number(cell)) is None:
             cause = f"{excerpt(cell)} is not a number" if cell else "the cell is empty"
-            raise InvalidRequestError(f"line {row.line}, column {column}: {cause}")
+            raise InvalidRequestError(f"line {row.line}, column {column + 1}: {cause}")
         values.append(value)
     return values

@@ -78,6 +78,8 @@ def _decode_leniently(text: bytes, limits: Limits) -> Any:
 def _hint(text: bytes) -> str:
     if text.lstrip().startswith(b"@"):
         return "; to send a file, use curl -d @FILE"
+    if text.lstrip().startswith(b"```"):
+        return "; remove the Markdown fence around it"
     if b"j)" in text or b"j," in text or b"i," in text:
         return "; JSON has no complex numbers, so send each gain as |h|²"
     if b"//" in text or b"/*" in text:

@@ -19,8 +19,15 @@ def test_any_unicode_encoding(http, encoding):
     assert timeless(response.json()) == timeless(allocate(request))
 
 
-def test_the_content_type_that_curl_sends_by_default(http):
-    headers = {"Content-Type": "application/x-www-form-urlencoded"}
+@pytest.mark.parametrize(
+    "headers",
+    [
+        {"Content-Type": "application/x-www-form-urlencoded"},
+        {"Connection": "Upgrade, HTTP2-Settings", "Upgrade": "h2c", "HTTP2-Settings": "AAEAAEAA"},
+    ],
+    ids=["curl", "java"],
+)
+def test_the_headers_that_clients_send_by_default(http, headers):
     response = http.post("/allocate", content=json.dumps(ALLOCATE), headers=headers)
     assert timeless(response.json()) == timeless(allocate(ALLOCATE))
 
