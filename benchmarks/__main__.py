@@ -4,20 +4,27 @@ import platform
 from pathlib import Path
 
 from service.workers.cores import usable_cores
-from service.workers.warm_up import warm_up_aloud
+from service.workers.warm_up import warm_up
 
-PARTS = ("quality", "latency", "warm_start", "scaling", "peers", "soak")
+PARTS = ("latency", "warm_start", "scaling", "peers", "soak", "quality")
 
-parser = argparse.ArgumentParser(prog="python -m benchmarks")
-parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} (default: all)")
-parts = parser.parse_args().parts or PARTS
-if not set(parts) <= set(PARTS):
-    parser.error(f"the parts are {', '.join(PARTS)}")
 
-warm_up_aloud()
-Path("out/bench").mkdir(parents=True, exist_ok=True)
-print(f"{usable_cores()} cores, {platform.machine()}, Python {platform.python_version()}")
-for part in parts:
-    text = importlib.import_module(f"benchmarks.{part}").run()
-    Path(f"out/bench/{part}.md").write_text(text + "\n")
-    print(f"\n## {part}\n\n{text}", flush=True)
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
+    parts = parser.parse_args().parts or PARTS
+    if not set(parts) <= set(PARTS):
+        parser.error(f"the parts are {', '.join(PARTS)}")
+
+    warm_up()
+    Path("out/bench").mkdir(parents=True, exist_ok=True)
+    print(f"{usable_cores()} cores, {platform.machine()}, Python {platform.python_version()}")
+    for part in parts:
+        print(f"\n## {part}\n", flush=True)
+        text = importlib.import_module(f"benchmarks.{part}").run()
+        Path(f"out/bench/{part}.md").write_text(text + "\n")
+        print(text)
+
+
+if __name__ == "__main__":
+    main()

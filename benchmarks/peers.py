@@ -1,16 +1,14 @@
 """Power above the bound against time: `certified`, `mtwf`, pymoo's GA and SCIP, side by side."""
 
 import math
-import time
 
 import numpy as np
-from pyscipopt import SCIP_EVENTTYPE
 
 from benchmarks.pymoo_peer import pymoo_progress
+from benchmarks.scip_peer import scip_progress
 from benchmarks.support import allocate, markdown_table, percent, problem_of
 from benchmarks.workloads import Size, make_request
 from service.lab.figures import house_style, in_units, new_figure
-from tests.oracles.scip import build_model
 
 TIME_LIMIT_S = 20.0
 CASES = [(Size(64, 6, 4), 2), *((Size(273, 8, 8), load) for load in (0.1, 0.5, 2, 6))]
@@ -29,35 +27,22 @@ def run():
         )
         bound_w, problem = answers[0]["lower_bound_w"], problem_of(request)
         papers = [allocate(request, algorithm="mtwf", generations=n) for n in MTWF_GENERATIONS]
+        by_scip, has_crashed = scip_progress(problem, 100 * ours_w, TIME_LIMIT_S)
         progress = {
             "mtwf": [(answer["solve_time_s"], answer["total_power_w"]) for answer in papers],
             "pymoo": pymoo_progress(problem, TIME_LIMIT_S),
-            "SCIP": _scip_progress(problem, 100 * ours_w),
+            "SCIP": by_scip,
         }
         label = f"{size}, {load:g} bit/s/Hz"
         ours = f"{percent(ours_w / bound_w - 1)} in {1e3 * ours_s:.1f} ms"
         rows.append([label, ours, *(_cell(p, ours_s, ours_w, bound_w) for p in progress.values())])
+        rows[-1][-1] += " (crashed)" * has_crashed
         curves[label] = {
             name: np.array(points).reshape(-1, 2) * [1, 100 / bound_w] - [0, 100]
             for name, points in ({"certified": [(ours_s, ours_w)]} | progress).items()
         }
-    _draw(dict(list(curves.items())[1:]))
+    _draw({label: curve for label, curve in curves.items() if "0.5" not in label})
     return markdown_table(["Problem", "`certified`", "`mtwf`", "pymoo", "SCIP"], rows)
-
-
-def _scip_progress(problem, max_total_w):
-    """The clock starts once the model is built."""
-    model, unit_w = build_model(problem, max_total_w)
-    model.setParam("limits/time", TIME_LIMIT_S)
-    started_s, progress = time.perf_counter(), []
-
-    def record(model, _):
-        power_w = unit_w * model.getSolObjVal(model.getBestSol())
-        progress.append((time.perf_counter() - started_s, power_w))
-
-    model.attachEventHandlerCallback(record, [SCIP_EVENTTYPE.BESTSOLFOUND])
-    model.optimize()
-    return progress + [(time.perf_counter() - started_s, power_w) for _, power_w in progress[-1:]]
 
 
 def _cell(progress, ours_s, ours_w, bound_w):
@@ -78,7 +63,8 @@ def _draw(curves):
             for style, (name, points) in zip(
                 ("C3D", "C0o-", "C2-", "C1-"), progress.items(), strict=True
             ):
-                axes.loglog(*points.T, style, label=name, ms=7 if len(points) == 1 else 3)
+                size = 7 if name == "certified" else 3
+                axes.loglog(*points.T, style, label=name, ms=size, drawstyle="steps-post")
             axes.set_title(label + ("" if len(progress["SCIP"]) else " (SCIP: no allocation)"))
         for axes in panels:
             in_units(axes.xaxis, "s")

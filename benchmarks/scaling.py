@@ -25,7 +25,7 @@ def run():
             idle_mb, call = _peak_mb(service), Caller(service.url)
             times_ms = [call("/allocate", orjson.dumps(r))[2] for r in standard_mix(size)]
             figures = np.median(times_ms), _peak_mb(service), _peak_mb(service) - idle_mb
-            rows.append([size, *(f"{figure:.0f}" for figure in figures)])
+            rows.append([size, *(f"{figure:.1f}" for figure in figures)])
     header = ["Problem", "Median ms", "Worker's peak MB", "of that, above idle"]
     ready = f"From the command to `/readyz` with a warm cache: at worst {max(ready_s):.1f} s."
     return "\n\n".join([markdown_table(header, rows), ready, _health_under_load()])

@@ -5,23 +5,26 @@ means that the server is gone, however it died.
 """
 
 import gc
+import logging
 import os
 import pickle
 import signal
 import socket
 import sys
 import threading
+from dataclasses import replace
 
 from service.logs import configure_logging
-from service.workers.frames import HEADER, frame
+from service.workers.frames import HEADER, JOB_NUMBER, frame
+from service.workers.job import Reply
 
 
 class _Lifeline(threading.Thread):
     abandoned_job = -1
 
     def run(self) -> None:
-        while number := os.read(sys.stdin.fileno(), HEADER.size):
-            (self.abandoned_job,) = HEADER.unpack(number)
+        while number := os.read(sys.stdin.fileno(), JOB_NUMBER.size):
+            (self.abandoned_job,) = JOB_NUMBER.unpack(number)
         os._exit(0)
 
 
@@ -37,6 +40,8 @@ def main() -> None:
     from service.workers.warm_up import is_compiled, warm_up
 
     was_compiled = is_compiled()
+    if not was_compiled:
+        logging.getLogger(__name__).info("compiling the solver; this takes about a minute")
     warm_up()
     if is_compiled() and not was_compiled:  # Start afresh, without the compiler's memory.
         os.execv(sys.executable, sys.orig_argv)
@@ -45,11 +50,13 @@ def main() -> None:
     gc.set_threshold(50_000)  # An answer's rows are no garbage, and not worth a collection.
 
     with socket.socket(fileno=int(sys.argv[1])) as channel, channel.makefile("rb") as incoming:
-        channel.sendall(b"".join(frame("ready")))
+        channel.sendall(b"".join(frame(Reply(200))))  # Ready.
         while header := incoming.read(HEADER.size):
-            number, job = pickle.loads(incoming.read(*HEADER.unpack(header)))
-            reply = run_job(job.from_age(), lambda: lifeline.abandoned_job == number)  # noqa: B023
-            channel.sendall(b"".join(frame(reply)))
+            pickle_bytes, body_bytes = HEADER.unpack(header)
+            number, job = pickle.loads(incoming.read(pickle_bytes))
+            job = replace(job.from_age(), body=incoming.read(body_bytes))
+            reply = run_job(job, lambda: lifeline.abandoned_job == number)  # noqa: B023
+            channel.sendall(b"".join(frame(replace(reply, body=b""), reply.body)))
             del job, reply
 
 

@@ -12,10 +12,10 @@ import pickle
 import socket
 import subprocess
 import sys
-from typing import Any
+from dataclasses import replace
 
 from service.errors import WorkerLostError
-from service.workers.frames import HEADER, frame
+from service.workers.frames import HEADER, JOB_NUMBER, frame
 from service.workers.job import GRACE_S, Job, Reply, waited_too_long
 
 logger = logging.getLogger(__name__)
@@ -57,17 +57,18 @@ class _Worker:
         self._reply = loop.create_future()
         self._overdue = loop.call_later(max(job.remaining_s, 0) + GRACE_S, self._kill)
         if not self._writer.is_closing():
-            self._writer.writelines(frame((number, job.to_age())))
+            self._writer.writelines(frame((number, replace(job.to_age(), body=b"")), job.body))
         try:
             return await self._reply
         except asyncio.CancelledError:
             if self.process.stdin and not self.process.stdin.is_closing():
-                self.process.stdin.write(HEADER.pack(number))
+                self.process.stdin.write(JOB_NUMBER.pack(number))
             raise
 
-    async def receive(self) -> Any:
-        (length,) = HEADER.unpack(await self._reader.readexactly(HEADER.size))
-        return pickle.loads(await self._reader.readexactly(length))
+    async def receive(self) -> Reply:
+        pickle_bytes, body_bytes = HEADER.unpack(await self._reader.readexactly(HEADER.size))
+        reply: Reply = pickle.loads(await self._reader.readexactly(pickle_bytes))
+        return replace(reply, body=await self._reader.readexactly(body_bytes))
 
     def settle(self, outcome: Reply | Exception) -> None:
         if self._overdue:
