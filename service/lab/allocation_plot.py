@@ -19,7 +19,10 @@ from service.model.problem import DIRECTIONS, Allocation, Problem
 from service.text import si
 
 FLOOR_GREY = "#d4d4d4"
-MOST_LEGEND_ENTRIES = 20
+# The strong colours, then the pale ones, without the greys that would pass for the floor.
+PALETTE = matplotlib.colormaps["tab20"](
+    [i + pale for pale in (0, 1) for i in range(0, 20, 2) if i != 14]
+)
 MOST_NODE_LABELS = 24
 
 
@@ -30,8 +33,7 @@ def draw_allocation(problem: Problem, allocation: Allocation, answer: EvaluateRe
     last_row = ["nodes", "history" if history_w else "nodes"]
     rows: Any = [[name] * 2 for name in (*DIRECTIONS, "relays")] + [last_row]
     panels = figure.subplot_mosaic(rows, height_ratios=[3, 3, 1.8, 3])
-    palette = matplotlib.colormaps["tab10" if len(problem.services) <= 10 else "tab20"]
-    colours = palette(np.arange(len(problem.services)) % palette.N)
+    colours = PALETTE[np.arange(len(problem.services)) % len(PALETTE)]
 
     evaluation = evaluate(problem, allocation)
     is_exact = search is None or search.algorithm == "certified"
@@ -46,7 +48,7 @@ def draw_allocation(problem: Problem, allocation: Allocation, answer: EvaluateRe
     if search and history_w:
         _draw_history(panels["history"], history_w, search.lower_bound_w)
 
-    entries = list(zip(problem.services, colours, strict=True))[:MOST_LEGEND_ENTRIES]
+    entries = list(zip(problem.services, colours, strict=True))[: len(PALETTE)]
     more = len(problem.services) - len(entries)
     figure.legend(
         [Patch(color=colour) for _, colour in entries] + [Patch(color=FLOOR_GREY)],
@@ -85,7 +87,8 @@ def _floors_w(
     for n, drive in enumerate(drive_w):
         link = weighted_link(bs_loss[relay[n], n], user_loss[user[n], relay[n], n], *weights)
         floors_w.append(snr_costs(link, drive, 1 / drive) if drive else high_rate_costs(link))
-    return np.array(floors_w, np.float64) * problem.snr_gap
+    dead_as_infinite_w = np.nan_to_num(np.array(floors_w, np.float64), nan=np.inf, posinf=np.inf)
+    return dead_as_infinite_w * problem.snr_gap
 
 
 def _draw_water(
