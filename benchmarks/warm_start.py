@@ -1,11 +1,9 @@
 """The solver's time for the next frame, cold and from the last frame's answer."""
 
-import copy
-
 import numpy as np
 
 from benchmarks.support import allocate, markdown_table
-from benchmarks.workloads import BANDWIDTH_HZ, LOADS, Size, make_request, with_caps
+from benchmarks.workloads import BANDWIDTH_HZ, LOADS, Size, make_request, with_caps, with_gains
 from service.lab.fading import ModelledFading
 
 DOPPLER_HZ = 5
@@ -49,11 +47,4 @@ def _mean_times_ms(size, capped):
 
 
 def _on_channel(request, gains, size):
-    request = copy.deepcopy(request)
-    channels = request["channels"]
-    channels["bs_relay"], *user_gains = (
-        (1e-10 * gains).reshape(-1, size.relays, size.subcarriers).tolist()
-    )
-    for holder, gain in zip(channels.get("users", [channels]), user_gains, strict=True):
-        holder["user_relay"] = gain
-    return request
+    return with_gains(request, 1e-10 * gains.reshape(-1, size.relays, size.subcarriers))

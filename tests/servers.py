@@ -9,7 +9,7 @@ import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.workloads import Size, make_request
-from service.lab.own_service import own_service
+from service.lab.own_service import own_service, stopping
 
 # Searches until a time limit stops it.
 ENDLESS = make_request(Size(300, 2, 8), algorithm="mtwf", population=60, generations=100_000)
@@ -28,18 +28,8 @@ def serving(*, log=None, wait_for="/readyz", **settings):
         yield service, http
 
 
-@contextlib.contextmanager
-def running(*command, **arguments):
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen(command, **quiet | arguments) as process:
-        try:
-            yield process
-        finally:
-            process.terminate()
-            try:
-                process.wait(30)
-            except subprocess.TimeoutExpired:
-                process.kill()
+def running(*command):
+    return stopping(subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
 
 
 def wait_until(condition, patience_s=90):
@@ -52,9 +42,12 @@ def wait_until(condition, patience_s=90):
     raise AssertionError("the condition never came true")
 
 
-def wait_until_busy(process):
-    before_s = process.cpu_times().user
-    wait_until(lambda: process.cpu_times().user > before_s + 0.1)
+def wait_until_busy(*processes):
+    def used_s():
+        return sum(process.cpu_times().user for process in processes)
+
+    before_s = used_s()
+    wait_until(lambda: used_s() > before_s + 0.1)
 
 
 def is_gone(process):

@@ -26,6 +26,14 @@ def allocate(request, **options):
     return answer
 
 
+def attempt(request):
+    """The answer and None, or None and the refusal's code."""
+    try:
+        return allocate(request), None
+    except RefusalError as refused:
+        return None, refused.problem["code"]
+
+
 def scoring(request, rows):
     return {name: value for name, value in request.items() if name != "options"} | {
         "subcarriers": rows

@@ -55,10 +55,17 @@ def own_service(
         stdout=log or subprocess.DEVNULL,
         stderr=subprocess.STDOUT,
     )
-    try:
+    with stopping(process):
         service = OwnService(f"http://127.0.0.1:{port}", process)
         service.wait_for(wait_for)
         yield service
+
+
+@contextlib.contextmanager
+def stopping(process: subprocess.Popen[bytes]) -> Iterator[subprocess.Popen[bytes]]:
+    """End the process with the block: gently at first."""
+    try:
+        yield process
     finally:
         process.terminate()
         try:

@@ -5,13 +5,15 @@ import itertools
 import numpy as np
 
 
+def demands_nats(problem):
+    return 2 * len(problem.noise_w) * np.log(2) * problem.required_rate_bps / problem.bandwidth_hz
+
+
 def exhaustive_power_w(problem):
-    subcarriers = len(problem.noise_w)
-    everything = 2**subcarriers
+    everything = 2 ** len(problem.noise_w)
     best = np.zeros(everything)  # For each set of subcarriers: the services so far, within it.
     sets = np.arange(everything)
-    for service, rates_bps in zip(problem.services, problem.required_rate_bps, strict=True):
-        nats = 2 * subcarriers * np.log(2) * rates_bps / problem.bandwidth_hz
+    for service, nats in zip(problem.services, demands_nats(problem), strict=True):
         alone = _power_on_each_set(problem, service.user, nats)
         best = np.array([np.min((alone + best[s ^ sets])[(sets & s) == sets]) for s in sets])
     return best[-1]

@@ -6,6 +6,8 @@ import math
 import numpy as np
 from pyscipopt import Model, exp, quicksum, sqrt
 
+from tests.oracles.exhaustive import demands_nats
+
 
 def build_model(problem, max_total_w):
     """Return the model and the watts in one unit of its objective.
@@ -13,7 +15,7 @@ def build_model(problem, max_total_w):
     `max_total_w` is any power known to be above the optimum; it only bounds the variables.
     """
     relays, subcarriers = problem.bs_gain.shape
-    demand = 2 * subcarriers * math.log(2) * problem.required_rate_bps / problem.bandwidth_hz
+    demand = demands_nats(problem)
     unit_w = float(np.median(problem.noise_w / problem.bs_gain))
     is_plain = all(n.max_power_w == math.inf and n.efficiency == 1 for n in problem.nodes)
     model = Model()

@@ -6,10 +6,9 @@ import pytest
 
 from benchmarks.support import problem_of
 from benchmarks.workloads import Size, make_request, standard_mix, with_caps
-from service.client import RefusalError
 from tests.oracles.forward import assert_holds
 from tests.oracles.scip import scip_range_w
-from tests.support import ALGORITHMS, BRIEF, allocate, changed, example, refusal, timeless
+from tests.support import ALGORITHMS, BRIEF, allocate, attempt, changed, example, refusal, timeless
 
 
 def test_caps_that_do_not_bind_change_nothing():
@@ -58,17 +57,14 @@ def test_caps_that_a_known_allocation_keeps_are_never_called_infeasible():
             user["max_power_w"] = 1.001 * power_w
         caps_w = {"bs_max_power_w": used["bs_w"], "relay_max_power_w": max(used["relays_w"])}
         request["radio"] = {name: 1.001 * power_w for name, power_w in caps_w.items()}
-        try:
-            answer = allocate(request)
-        except RefusalError as refused:
-            code = refused.problem["code"]
+        answer, code = attempt(request)
+        if answer is None:
+            assert code == "no_allocation_found"
         else:
             assert_holds(request, answer)
             witness_w = used["bs_w"] + sum(used["users_w"]) + sum(used["relays_w"])
             assert answer["lower_bound_w"] <= witness_w
             solved += 1
-            continue
-        assert code == "no_allocation_found"
     assert solved >= 28
 
 

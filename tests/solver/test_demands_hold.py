@@ -5,10 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.workloads import Size, make_request, with_caps
-from service.client import RefusalError
+from benchmarks.workloads import Size, make_request, with_caps, with_gains
 from tests.oracles.forward import assert_holds
-from tests.support import ALGORITHMS, BRIEF, allocate
+from tests.support import ALGORITHMS, BRIEF, allocate, attempt
 
 
 @st.composite
@@ -22,11 +21,7 @@ def hard_requests(draw):
     gains = 10 ** rng.uniform(*decades, (1 + users, relays, subcarriers))
     is_dead = rng.random(gains.shape) < draw(st.sampled_from([0, 0.3, 0.8]))
     is_dead[:, 0, :services] = False  # So that every service can have a subcarrier.
-    bs_gain, *user_gains = np.where(is_dead, 0, gains).tolist()
-    channels = request["channels"]
-    channels["bs_relay"] = bs_gain
-    for holder, gain in zip(channels.get("users", [channels]), user_gains, strict=True):
-        holder["user_relay"] = gain
+    request = with_gains(request, np.where(is_dead, 0, gains))
     for service in request["services"]:
         service.pop(draw(st.sampled_from(["downlink", "uplink", "neither"])), None)
     request["radio"] = {"snr_gap_db": draw(st.sampled_from([0, 6]))}
@@ -67,16 +62,13 @@ def test_every_cap_is_kept_or_the_request_is_refused(size, load, kinds, spare_bi
     for kind in sorted(kinds):
         request = with_caps(request, uncapped, kind, seed)
 
-    try:
-        answer = allocate(request)
-    except RefusalError as refusal:
-        code = refusal.problem["code"]
+    answer, code = attempt(request)
+    if answer is None:
+        assert code in {"infeasible", "no_allocation_found"}
+        assert kinds != {"user"}  # The relays can always make up for this much.
     else:
         assert_holds(request, answer)
         assert answer["total_power_w"] >= uncapped["lower_bound_w"]
-        return
-    assert code in {"infeasible", "no_allocation_found"}
-    assert kinds != {"user"}  # The relays can always make up for this much.
 
 
 def test_services_without_traffic_need_nothing():

@@ -10,17 +10,13 @@ from service.settings import Limits
 from service.solver.instance import reduce_problem
 from service.solver.paper import PaperSearch
 from service.wire.options import to_settings
-from tests.oracles.exhaustive import sorted_water_filling
+from tests.oracles.exhaustive import demands_nats, sorted_water_filling
 from tests.support import BRIEF, PAPER_ALGORITHMS, allocate, codes, with_options
 
 
 def etas(problem):
     """(users, relays, subcarriers)"""
     return problem.noise_w * (problem.bs_gain**-0.5 + problem.user_gain**-0.5) ** 2
-
-
-def demands_nats(problem):
-    return 2 * len(problem.noise_w) * np.log(2) * problem.required_rate_bps / problem.bandwidth_hz
 
 
 def every_assignment(problem):

@@ -74,9 +74,8 @@ def test_no_worker_outlives_a_killed_server(later):
     with serving(workers=2, time_limit_s=600) as (service, http):
         wait_until(lambda: http.get("/readyz").json()["workers_ready"] == 2)
         workers = workers_of(service)
-        before_s = sum(worker.cpu_times().user for worker in workers)
         pending = later(http, ENDLESS)
-        wait_until(lambda: sum(worker.cpu_times().user for worker in workers) > before_s + 0.1)
+        wait_until_busy(*workers)
         service.process.kill()
 
         assert isinstance(pending.exception(), httpx.TransportError)
