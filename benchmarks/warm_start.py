@@ -3,7 +3,8 @@
 import numpy as np
 
 from benchmarks.support import allocate, markdown_table
-from benchmarks.workloads import BANDWIDTH_HZ, LOADS, Size, make_request, with_caps, with_gains
+from benchmarks.workloads import BANDWIDTH_HZ, LOADS, Size, make_request, with_caps
+from service.lab.controller import with_gains
 from service.lab.fading import ModelledFading
 
 DOPPLER_HZ = 5

@@ -62,16 +62,6 @@ def standard_mix(size, draws=1):
         yield make_request(size, load, channel=channel, asymmetric=asymmetric, seed=seed)
 
 
-def with_gains(request, gains):
-    """A copy on other channels: the base station's matrix, then each user's."""
-    request = copy.deepcopy(request)
-    channels = request["channels"]
-    channels["bs_relay"], *user_gains = gains.tolist()
-    for holder, gain in zip(channels.get("users", [channels]), user_gains, strict=True):
-        holder["user_relay"] = gain
-    return request
-
-
 def with_caps(request, uncapped_answer, kind, seed=0):
     """Cap each user, or the base station, or the relays, 15 to 30 % below its uncapped use.
 

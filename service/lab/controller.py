@@ -113,11 +113,16 @@ class Controller:
         return answer
 
     def _scenario_at(self, time_s: float) -> Document:
-        bs_gain, *user_gains = self._gains_at(time_s).tolist()
-        channels: Document = {"bs_relay": bs_gain}
-        if users := self._scenario["channels"].get("users"):
-            pairs = zip(users, user_gains, strict=True)
-            channels["users"] = [user | {"user_relay": gain} for user, gain in pairs]
-        else:
-            channels["user_relay"] = user_gains[0]
-        return self._scenario | {"channels": channels}
+        return with_gains(self._scenario, self._gains_at(time_s))
+
+
+def with_gains(scenario: Document, gains: Floats) -> Document:
+    """The scenario on other linear gains: the base station's matrix, then each user's."""
+    bs_gain, *user_gains = gains.tolist()
+    channels: Document = {"bs_relay": bs_gain}
+    if users := scenario["channels"].get("users"):
+        pairs = zip(users, user_gains, strict=True)
+        channels["users"] = [user | {"user_relay": gain} for user, gain in pairs]
+    else:
+        channels["user_relay"] = user_gains[0]
+    return scenario | {"channels": channels}

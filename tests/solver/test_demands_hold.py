@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.workloads import Size, make_request, with_caps, with_gains
+from benchmarks.workloads import Size, make_request, with_caps
+from service.lab.controller import with_gains
 from tests.oracles.forward import assert_holds
 from tests.support import ALGORITHMS, BRIEF, allocate, attempt
 
