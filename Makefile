@@ -26,7 +26,7 @@ test-delivery: .venv/has-dev  ## Built packages, generated clients, the compose 
 	$(BIN)/pytest tests/delivery $(ARGS)
 
 openapi: .venv/has-service
-	$(BIN)/python -m service.api.openapi > schemas/openapi.json
+	$(BIN)/python -m service.api > schemas/openapi.json
 
 pins:  ## Pin the image's dependencies to their newest versions.
 	$(PYTHON) -m venv --clear out/pins

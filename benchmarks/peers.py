@@ -8,7 +8,7 @@ from benchmarks.pymoo_peer import pymoo_progress
 from benchmarks.scip_peer import scip_progress
 from benchmarks.support import allocate, markdown_table, percent, problem_of
 from benchmarks.workloads import Size, make_request
-from service.lab.figures import house_style, in_units, new_figure
+from service.lab.plots.style import house_style, in_units, new_figure
 
 TIME_LIMIT_S = 20.0
 CASES = [(Size(64, 6, 4), 2), *((Size(273, 8, 8), load) for load in (0.1, 0.5, 2, 6))]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.lab.fading import ModelledFading
+from service.lab.channels.fading import ModelledFading
 
 BANDWIDTH_HZ = 100e6
 LOADS = (0.1, 0.5, 2, 6)  # In bit/s/Hz, all services and both directions together.

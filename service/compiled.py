@@ -97,7 +97,8 @@ def _fingerprint() -> str:
     root = Path(__file__).parent
     target = root, sys.version_info[:2], numba.__version__, os.environ.get("NUMBA_CPU_NAME")
     digest = hashlib.sha256(Path(__file__).read_bytes() + repr(target).encode())
-    for path in sorted([*root.glob("model/*.py"), *root.glob("solver/*.py")]):
+    packages = "model", "solver", "scheduling"
+    for path in sorted(path for name in packages for path in (root / name).rglob("*.py")):
         source = path.read_bytes()
         if b"service.compiled" in source:
             digest.update(source)

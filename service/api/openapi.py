@@ -1,9 +1,5 @@
-"""The bodies and errors of the OpenAPI document, in the plain form that client generators like.
+"""The bodies and errors of the OpenAPI document, in the plain form that client generators like."""
 
-Run as a module, it prints the document.
-"""
-
-import json
 from typing import Any
 
 from pydantic import BaseModel
@@ -100,12 +96,3 @@ def _errors(*statuses: str) -> dict[str, Any]:
         wait = {"description": "When to try again, in s.", "schema": {"type": "integer"}}
         errors["503"]["headers"] = {"Retry-After": wait}
     return errors
-
-
-if __name__ == "__main__":
-    from service.api.app import create_app
-    from service.settings import Settings
-
-    print(
-        json.dumps(create_app(Settings.model_construct()).openapi(), indent=2, ensure_ascii=False)
-    )

@@ -4,7 +4,7 @@ import argparse
 import dataclasses
 
 from service.cli.arguments import bounded
-from service.lab.fading import CHANNEL_MODELS
+from service.lab.channels.fading import CHANNEL_MODELS
 from service.lab.presets import CELLS, TRAFFIC, Cell
 from service.settings import Limits
 from service.wire.limits import enforce

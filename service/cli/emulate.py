@@ -15,8 +15,8 @@ from service.cli.arguments import AddCommand, bounded, note, read_object, show
 from service.cli.cell_flags import add_cell_flags, chosen_cell
 from service.client import Client, connect
 from service.errors import InvalidRequestError
-from service.lab.channel_files import read_array
-from service.lab.fading import Fading, ModelledFading, RecordedFading
+from service.lab.channels.fading import Fading, ModelledFading, RecordedFading
+from service.lab.channels.files import read_array
 from service.lab.own_service import own_service
 from service.lab.presets import path_gains, preset_request
 from service.settings import Limits
@@ -63,9 +63,9 @@ def register(add_command: AddCommand) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from service.lab.emulation import Timing, emulate
-    from service.lab.emulation_report import report_html
-    from service.lab.emulation_text import KEY, run_text
+    from service.lab.emulator.reservation_report import report_html
+    from service.lab.emulator.reservation_run import Timing, emulate
+    from service.lab.emulator.reservation_text import KEY, run_text
 
     rng = np.random.default_rng(options.seed)
     trace = read_array(options.trace, note) if options.trace else None

@@ -34,8 +34,8 @@ def register(add_command: AddCommand) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from service.lab.allocation_plot import draw_allocation
-    from service.lab.figures import house_style
+    from service.lab.plots.allocation import draw_allocation
+    from service.lab.plots.style import house_style
     from service.wire.scenario import to_allocation, to_problem
 
     if options.output.suffix.lower() not in FORMATS:

@@ -14,7 +14,7 @@ from service.arrays import Floats
 from service.cli.arguments import AddCommand, bounded, note
 from service.cli.cell_flags import add_cell_flags, chosen_cell
 from service.errors import InvalidRequestError
-from service.lab.channel_files import read_gains
+from service.lab.channels.files import read_gains
 from service.lab.presets import faded_gains, preset_request
 from service.settings import Limits
 from service.wire.faults import validate

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from service.arrays import Complexes, Floats
-from service.lab.fading import ModelledFading
+from service.lab.channels.fading import ModelledFading
 
 Document = dict[str, Any]
 

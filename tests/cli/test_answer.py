@@ -51,7 +51,7 @@ def test_a_failure_is_explained(tmp_path, monkeypatch, capsys, arguments, cause)
 
 def test_a_missing_extra_gets_a_one_line_hint(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    monkeypatch.delitem(sys.modules, "service.lab.allocation_plot", raising=False)
+    monkeypatch.delitem(sys.modules, "service.lab.plots.allocation", raising=False)
     assert main(["plot", FIVE_G]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert "pip install '.[lab]'" in line

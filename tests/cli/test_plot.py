@@ -6,7 +6,7 @@ import pytest
 from benchmarks.support import problem_of
 from schemas.responses import AllocateResponse
 from service.cli.main import main
-from service.lab.allocation_plot import draw_allocation
+from service.lab.plots.allocation import draw_allocation
 from service.wire.scenario import to_allocation
 from tests.support import ROOT, allocate, changed, example
 

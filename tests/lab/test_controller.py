@@ -5,7 +5,7 @@ import pytest
 
 from schemas.examples import ALLOCATE
 from service.client import RefusalError, connect
-from service.lab.controller import Controller
+from service.lab.emulator.controller import Controller
 from tests.servers import serving
 from tests.support import changed
 

@@ -1,7 +1,7 @@
 import pytest
 
 from service.errors import InvalidRequestError
-from service.lab.csv_matrix import read_csv_matrix
+from service.lab.channels.csv_matrix import read_csv_matrix
 
 MATRIX = [[0.5, 2e-11, 3], [1.25, 0, 7]]
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
-from service.lab.fading import CHANNEL_MODELS, ModelledFading
-from service.lab.profiles import PROFILES
+from service.lab.channels.fading import CHANNEL_MODELS, ModelledFading
+from service.lab.channels.profiles import PROFILES
 
 
 def fading(model, **settings):

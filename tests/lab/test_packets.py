@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from service.lab.delay_estimates import estimate_delay
-from service.lab.packets import serve_packets
+from service.lab.emulator.delay_estimates import estimate_delay
+from service.lab.emulator.packets import serve_packets
 from service.model.queueing import Traffic
 
 

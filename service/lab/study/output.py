@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from service.lab.figures import house_style, new_figure
+from service.lab.plots.style import house_style, new_figure
 from service.lab.study.experiments import CURVES
 from service.lab.study.sampling import Outcome
 

@@ -7,9 +7,9 @@ from html import escape
 import numpy as np
 from matplotlib.figure import Figure
 
-from service.lab.emulation import RunReport
-from service.lab.emulation_text import HEADER, KEY, flow_cells, short_run_warning, totals
-from service.lab.figures import house_style, in_units, label, new_figure, to_png
+from service.lab.emulator.reservation_run import RunReport
+from service.lab.emulator.reservation_text import HEADER, KEY, flow_cells, short_run_warning, totals
+from service.lab.plots.style import house_style, in_units, label, new_figure, to_png
 from service.text import printable
 
 STYLE = """

@@ -8,9 +8,9 @@ from tqdm import trange
 from schemas.requests import AllocateRequest
 from service.arrays import Floats
 from service.client import Client, Document
-from service.lab.controller import Controller, GainsAt, LoopRecord
-from service.lab.delay_estimates import BATCHES, Estimate, estimate_delay
-from service.lab.packets import Packets, bursts_hz, serve_packets
+from service.lab.emulator.controller import Controller, GainsAt, LoopRecord
+from service.lab.emulator.delay_estimates import BATCHES, Estimate, estimate_delay
+from service.lab.emulator.packets import Packets, bursts_hz, serve_packets
 from service.model.problem import DIRECTIONS, Problem, Service
 from service.model.queueing import Traffic, mean_delays_in
 from service.settings import Limits

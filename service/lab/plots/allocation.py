@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from schemas.responses import AllocateResponse, EvaluateResponse
 from service.arrays import Floats
-from service.lab.figures import in_units, label, new_figure
+from service.lab.plots.style import in_units, label, new_figure
 from service.model.evaluation import Evaluation, evaluate
 from service.model.link import high_rate_costs, snr_costs, weighted_link
 from service.model.problem import DIRECTIONS, Allocation, Problem

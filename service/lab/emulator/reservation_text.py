@@ -1,7 +1,7 @@
 """An emulated run in words and table cells, for the terminal and the report alike."""
 
-from service.lab.delay_estimates import CONFIDENCE, Estimate
-from service.lab.emulation import FlowReport, RunReport
+from service.lab.emulator.delay_estimates import CONFIDENCE, Estimate
+from service.lab.emulator.reservation_run import FlowReport, RunReport
 from service.text import printable, si, table
 
 TEXT_COLUMNS = 2

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from service.arrays import Floats
-from service.lab.packets import Packets
+from service.lab.emulator.packets import Packets
 
 CONFIDENCE = 0.99
 BATCHES = 40

@@ -7,7 +7,7 @@ import numpy as np
 
 from service.arrays import Floats
 from service.errors import InvalidRequestError
-from service.lab.csv_matrix import Note, read_csv_matrix
+from service.lab.channels.csv_matrix import Note, read_csv_matrix
 from service.wire.faults import excerpt
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from service.arrays import Complexes, Floats
 from service.errors import InvalidRequestError
-from service.lab.profiles import PROFILES
+from service.lab.channels.profiles import PROFILES
 
 CHANNEL_MODELS = ("rayleigh", *PROFILES)
 RAYS_PER_TAP = 32

@@ -1,0 +1,1 @@
+"""Channels: read from files, or drawn from fading models."""

@@ -1,0 +1,1 @@
+"""An emulated base-station controller, its traffic, and what it measures."""

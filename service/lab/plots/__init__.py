@@ -1,0 +1,1 @@
+"""Pictures of answers, and the style that all figures share."""
