@@ -26,14 +26,16 @@ class RequestModel(WireModel):
         """null stands for an optional field that is left out, and so does MATLAB's []."""
         if not isinstance(data, dict):
             return data
-        fields = cls.__pydantic_fields__
         return {
             name: value
             for name, value in data.items()
-            if not (value is None or value == [])
-            or name not in fields
-            or fields[name].is_required()
+            if not (value is None or value == []) or cls._keeps_blank(name, data)
         }
+
+    @classmethod
+    def _keeps_blank(cls, name: str, data: dict[str, Any]) -> bool:
+        field = cls.__pydantic_fields__.get(name)
+        return field is None or field.is_required()
 
 
 def _lower_case(value: Any) -> Any:
@@ -62,6 +64,8 @@ def _whole(value: Any) -> Any:
 
 # Takes 3.0, as JSON Schema does, but neither "3" nor true. It goes after a field's bounds.
 WHOLE = BeforeValidator(_whole)
+Index = Annotated[int, Field(ge=0), WHOLE]
+Count = Annotated[int, Field(ge=1), WHOLE]
 
 # Stopping at the first bad item keeps the cost of a refusal small, however long the list.
 _FAIL_FAST = Field(fail_fast=True)

@@ -4,12 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from schemas.base import ANY_CASE, WHOLE, Items, RequestModel, WireModel
+from schemas.base import ANY_CASE, WHOLE, Count, Index, Items, RequestModel, WireModel
 from schemas.scenario import Name, Scenario
 
 Algorithm = Literal["certified", "mtwf", "ma", "mwf", "mga"]
-Index = Annotated[int, Field(ge=0), WHOLE]
-Count = Annotated[int, Field(ge=1), WHOLE]
 Probability = Annotated[float, Field(ge=0, le=1)]
 TransmitPower = Annotated[float, Field(ge=0, le=1e200)]
 
@@ -85,6 +83,9 @@ class Options(RequestModel):
     """An assignment to start from, such as the last frame's subcarriers; repaired if stale."""
     history: bool = False
     """Whether to return history_w."""
+    on_overload: Annotated[Literal["refuse", "drop"], ANY_CASE] = "refuse"
+    """When not all services fit: refuse the request, or drop some by priority and list them in
+    unserved."""
 
 
 class AllocateRequest(Scenario):

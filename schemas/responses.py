@@ -70,8 +70,8 @@ class Violation(WireModel):
     """A target that is missed, or a cap that is broken."""
 
     code: str
-    """rate_not_met, delay_not_met, unstable_queue, power_cap_exceeded or modulation_cap_exceeded.
-    More may be added."""
+    """rate_not_met, delay_not_met, unstable_queue, power_cap_exceeded, modulation_cap_exceeded or
+    reserved_subcarrier_used. More may be added."""
     message: str
     """What is missed and by how much, for people."""
     service: str | None = None
@@ -88,6 +88,19 @@ class Notice(WireModel):
     code: str
     """modulation_limit, implausible_power, implausible_gain, field_not_used or warm_start_repaired.
     More may be added."""
+    message: str
+    """The explanation, for people."""
+
+
+class Unserved(WireModel):
+    """A flow that is given up."""
+
+    service: str
+    """The id of its service."""
+    direction: Literal["downlink", "uplink"]
+    """Its direction."""
+    cause: str
+    """no_link, power_cap, no_subcarriers or too_late. More may be added."""
     message: str
     """The explanation, for people."""
 
@@ -129,6 +142,8 @@ class AllocateResponse(EvaluateResponse):
     history_w: list[float] | None = None
     """With options.history: the total power of each generation's best allocation, in W. The
     paper's algorithms rank by an approximate power, so theirs can rise at times."""
+    unserved: list[Unserved] | None = None
+    """With options.on_overload drop: the flows that did not fit."""
 
 
 class FieldError(WireModel):

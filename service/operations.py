@@ -8,11 +8,12 @@ from schemas.scenario import Scenario
 from service.model import evaluation as model
 from service.model.problem import Allocation, Problem
 from service.settings import Limits
-from service.solver.search import OutOfTime
+from service.solver.search import OutOfTime, Solution
 from service.solver.solve import solve
 from service.wire.answers import Document, to_answer
+from service.wire.cell import cell_warnings
 from service.wire.options import to_settings, unused_fields
-from service.wire.scenario import to_allocation, to_problem
+from service.wire.scenario import to_allocation, to_problem, unused_delay_targets
 
 
 def allocate(
@@ -29,7 +30,11 @@ def allocate(
     settings = to_settings(request.options, problem, limits, warnings)
 
     started_s = time.perf_counter()
-    solution = solve(problem, settings, lambda: time.monotonic() > deadline_s or is_abandoned())
+    if problem.user_count:
+        solution = solve(problem, settings, lambda: time.monotonic() > deadline_s or is_abandoned())
+    else:  # An idle cell.
+        bound_w = 0.0 if settings.algorithm == "certified" else None
+        solution = Solution(to_allocation([], problem), "gap_reached", [0.0], bound_w)
     answer: Document = {
         "algorithm": settings.algorithm,
         "stop_reason": solution.stop_reason,
@@ -53,8 +58,6 @@ def _score(
     scenario: Scenario, problem: Problem, allocation: Allocation, warnings: list[model.Finding]
 ) -> Document:
     evaluation = model.evaluate(problem, allocation)
-    evaluation.warnings += warnings
-    if scenario.channels.unit == "db" and problem.bs_gain.min() > 100:
-        message = "every gain of the base station is above +20 dB; if these are losses, negate them"
-        evaluation.warnings.append(model.Finding("implausible_gain", message))
+    evaluation.warnings += warnings + unused_delay_targets(scenario)
+    evaluation.warnings += cell_warnings(scenario, problem)
     return to_answer(problem, allocation, evaluation)

@@ -127,7 +127,7 @@ def _fading(
     links: int,
     rng: np.random.Generator,
 ) -> tuple[Fading, str]:
-    subcarriers = len(request.channels.bs_relay[0])
+    subcarriers = power_gains(request.channels, Limits())[0].shape[1]
     if trace is None:
         model = chosen_cell(options).channel
         fading = ModelledFading(

@@ -44,6 +44,8 @@ def run(options: argparse.Namespace) -> None:
     is_scored = "subcarriers" in request
     scenario = validate(EvaluateRequest if is_scored else AllocateRequest, request)
     problem = to_problem(scenario, Limits())
+    if not problem.user_count:
+        raise InvalidRequestError.at("channels.users", "is empty, so there is nothing to draw")
     if options.answer is None:
         if not is_scored:
             request["options"] = (request.get("options") or {}) | {"history": True}

@@ -25,7 +25,7 @@ def _summary(answer: dict[str, Any]) -> str:
     if "energy_efficiency_bit_per_j" in answer:
         lines["efficiency"] = si(answer["energy_efficiency_bit_per_j"], "bit/J")
     lines["base station"] = si(nodes["bs_w"], "W")
-    lines["users"] = ", ".join(si(power_w, "W") for power_w in nodes["users_w"])
+    lines["users"] = ", ".join(si(power_w, "W") for power_w in nodes["users_w"]) or "none"
     lines["relays"] = ", ".join(si(power_w, "W") for power_w in nodes["relays_w"])
     if "algorithm" in answer:
         lines["search"] = f"{answer['algorithm']}, {answer['stop_reason']}"
@@ -74,4 +74,7 @@ def _findings(answer: dict[str, Any]) -> str:
                 f" {finding[key]}" for key in ("service", "direction") if key in finding
             )
             lines.append(printable(f"{kind} {finding['code']}{where}: {finding['message']}"))
+    for flow in answer.get("unserved", ()):
+        where = f"{flow['cause']} {flow['service']} {flow['direction']}"
+        lines.append(printable(f"unserved {where}: {flow['message']}"))
     return "\n".join(lines)

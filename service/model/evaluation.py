@@ -7,7 +7,7 @@ import numpy as np
 from service.arrays import Floats
 from service.model.link import forward_snrs
 from service.model.problem import DIRECTIONS, Allocation, Flow, Problem, Service
-from service.model.queueing import mean_delays_in
+from service.model.queueing import PeriodicTraffic, Traffic, mean_delays_in
 
 RELATIVE_TOLERANCE = 1e-9
 IMPLAUSIBLE_POWER_W = 1e6
@@ -64,6 +64,7 @@ def evaluate(problem: Problem, allocation: Allocation) -> Evaluation:
     evaluation = Evaluation(total_power_w, node_power_w, amplification, rate_bps)
     _check_services(problem, allocation, evaluation)
     _check_caps(problem, evaluation)
+    _check_reserved(problem, allocation, evaluation)
     _check_modulation(problem, allocation, nats, evaluation)
     _check_plausibility(evaluation)
     return evaluation
@@ -97,19 +98,21 @@ def _judge_flow(service: Service, flow: Flow, outcome: FlowOutcome) -> tuple[str
             return None
         return "rate_not_met", f"gets {rate_bps:.6g} bit/s of {flow.required_rate_bps:.6g} bit/s"
 
-    decay_hz = traffic.decay_hz(rate_bps)
-    if decay_hz is None or decay_hz < LEAST_DECAY_HZ:
+    percentile = service.delay_percentile
+    delays_s = _true_delays_s(traffic, rate_bps, percentile)
+    if delays_s is None:
         return "unstable_queue", (
             f"gets {rate_bps:.6g} bit/s but offers {traffic.mean_rate_bps:.6g} bit/s on average, "
             "so its queue grows without end"
         )
-    percentile = service.delay_percentile
-    outcome.mean_delay_s = 1 / decay_hz
-    delay_s = mean_delays_in(percentile) / decay_hz
+    outcome.mean_delay_s, delay_s = delays_s
     if percentile is not None:
         outcome.percentile_delay_s = delay_s
     # Compare rates, not delays: near saturation a rounding error in the rate is a large delay.
-    needed_bps = traffic.ipp_rate_bps(mean_delays_in(percentile) / service.max_delay_s)
+    if isinstance(traffic, PeriodicTraffic):
+        needed_bps = traffic.rate_bps(service.max_delay_s)
+    else:
+        needed_bps = traffic.ipp_rate_bps(mean_delays_in(percentile) / service.max_delay_s)
     if rate_bps >= needed_bps * (1 - RELATIVE_TOLERANCE):
         return None
     measure = "the mean delay" if percentile is None else f"the delay at percentile {percentile:g}"
@@ -117,6 +120,20 @@ def _judge_flow(service: Service, flow: Flow, outcome: FlowOutcome) -> tuple[str
         f"{measure} is {delay_s:.4g} s against a target of {service.max_delay_s:.4g} s; "
         f"the target takes {needed_bps:.6g} bit/s and the flow gets {rate_bps:.6g} bit/s"
     )
+
+
+def _true_delays_s(
+    traffic: Traffic | PeriodicTraffic, rate_bps: float, percentile: float | None
+) -> tuple[float, float] | None:
+    """The mean delay and the one that the target is set on; None if the queue is unstable."""
+    if isinstance(traffic, PeriodicTraffic):
+        if rate_bps <= traffic.mean_rate_bps * (1 - RELATIVE_TOLERANCE):
+            return None
+        return traffic.delay_s(rate_bps), traffic.delay_s(rate_bps)
+    decay_hz = traffic.decay_hz(rate_bps)
+    if decay_hz is None or decay_hz < LEAST_DECAY_HZ:
+        return None
+    return 1 / decay_hz, mean_delays_in(percentile) / decay_hz
 
 
 def _check_caps(problem: Problem, evaluation: Evaluation) -> None:
@@ -127,6 +144,17 @@ def _check_caps(problem: Problem, evaluation: Evaluation) -> None:
                 f"({node.cap_path})"
             )
             evaluation.violations.append(Finding("power_cap_exceeded", message))
+
+
+def _check_reserved(problem: Problem, allocation: Allocation, evaluation: Evaluation) -> None:
+    if used := problem.reserved_subcarriers.intersection(allocation.subcarrier.tolist()):
+        message = (
+            f"power is sent on {len(used)} of reserved_subcarriers, first on {min(used)}; "
+            "they carry nothing"
+        )
+        evaluation.violations.append(
+            Finding("reserved_subcarrier_used", message, subcarrier=min(used))
+        )
 
 
 def _check_modulation(

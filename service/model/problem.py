@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from schemas.scenario import DEFAULT_PRIORITY
 from service.arrays import Floats, Ints
-from service.model.queueing import Traffic
+from service.model.queueing import PeriodicTraffic, Traffic
 
 DIRECTIONS = ("downlink", "uplink")
 
@@ -20,7 +21,7 @@ class Flow:
     """One direction of a service. A flow of fixed rate has no traffic, hence no delay."""
 
     required_rate_bps: float
-    traffic: Traffic | None = None
+    traffic: Traffic | PeriodicTraffic | None = None
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Service:
     user: int = 0
     max_delay_s: float | None = None
     delay_percentile: float | None = None
+    priority: int = DEFAULT_PRIORITY  # The lowest is served first.
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class Problem:
     nodes: tuple[Node, ...]
     snr_gap: float = 1.0
     max_bits_per_symbol: float = math.inf
+    reserved_subcarriers: frozenset[int] = frozenset()  # `bs_gain` is zero on these.
 
     @property
     def user_count(self) -> int:

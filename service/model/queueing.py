@@ -1,4 +1,4 @@
-"""From bursty traffic and a delay target to a rate, and from a rate back to the delay.
+"""From traffic and a delay target to a rate, and from a rate back to the delay.
 
 On-off Poisson arrivals form a renewal process. With exponential packet sizes the queue is
 GI/M/1, so a packet's time in the system is exponential. Its rate, the `decay_hz`, fixes the mean
@@ -46,6 +46,26 @@ class Traffic:
         """Between the mean packet rate (for a lax target) and the burst's (for a tight one)."""
         waking_hz = decay_hz + self.burst_start_hz
         return self.packet_rate_hz * waking_hz / (waking_hz + self.burst_end_hz)
+
+
+@dataclass(frozen=True)
+class PeriodicTraffic:
+    """One packet of a fixed size each period. It never waits, unless the queue grows for ever."""
+
+    period_s: float
+    packet_bits: float
+
+    @property
+    def mean_rate_bps(self) -> float:
+        return self.packet_bits / self.period_s
+
+    def rate_bps(self, max_delay_s: float) -> float:
+        """The rate that sends a packet in time, and before the next one comes."""
+        return self.packet_bits / min(max_delay_s, self.period_s)
+
+    def delay_s(self, rate_bps: float) -> float:
+        """Every packet's delay, at a rate of `mean_rate_bps` or more."""
+        return self.packet_bits / rate_bps
 
 
 def mean_delays_in(percentile: float | None) -> float:

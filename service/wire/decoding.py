@@ -44,13 +44,19 @@ def _as_utf8(body: bytes) -> bytes:
 def _check_density(text: bytes, limits: Limits) -> int:
     """Refuse millions of tiny values before each becomes an object. Returns the count of colons."""
     characters = np.frombuffer(text, np.uint8)
-    commas, colons, lists, objects = (int(np.count_nonzero(characters == c)) for c in b",:[{")
+
+    def count(character: bytes) -> int:
+        return int(np.count_nonzero(characters == ord(character)))
+
     rows = limits.max_subcarriers + limits.max_services + limits.max_users
+    most_commas = limits.max_gains + 12 * rows
     most_containers = 4 * rows + limits.max_relays * limits.max_users
+    colons = count(b":")
+    # A body too short to pass a limit is spared the count. A container takes two brackets.
     if (
-        commas > limits.max_gains + 12 * rows
-        or colons > 12 * rows
-        or lists + objects > most_containers
+        colons > 12 * rows
+        or (len(text) > most_commas and count(b",") > most_commas)
+        or (len(text) > 2 * most_containers and count(b"[") + count(b"{") > most_containers)
     ):
         raise TooLargeError(
             "the body holds more values, or more deeply nested ones, than any request within "

@@ -1,48 +1,32 @@
 """A validated scenario to the model's problem, with the checks that span several fields."""
 
-import math
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
 
 from schemas import scenario as wire
 from schemas.requests import SubcarrierPowers
-from service.arrays import Floats
 from service.errors import InvalidRequestError
-from service.model.problem import DIRECTIONS, Allocation, Flow, Node, Problem, Service
-from service.model.queueing import Traffic, mean_delays_in
+from service.model.evaluation import Finding
+from service.model.problem import DIRECTIONS, Allocation, Flow, Problem, Service
+from service.model.queueing import PeriodicTraffic, Traffic, mean_delays_in
 from service.settings import Limits
+from service.wire.cell import service_users, to_cell
 from service.wire.faults import excerpt
-from service.wire.gains import power_gains
-from service.wire.limits import enforce
 
 LEAST_DEMAND_NATS = 1e-9  # Below this, rounding errors would reach into the proof.
 LEAST_IDLE_S = 1e-12
-_IDEAL_RADIO = wire.Radio()
 
 
 def to_problem(scenario: wire.Scenario, limits: Limits) -> Problem:
-    enforce(limits, "max_services", len(scenario.services), "services", "services")
-    bs_gain, user_gain = power_gains(scenario.channels, limits)
-    relays, subcarriers = bs_gain.shape
-    pairings = subcarriers * len(scenario.services)
-    enforce(limits, "max_pairings", pairings, "services", "pairings (subcarriers x services)")
-    users, radio = scenario.channels.users, scenario.radio or _IDEAL_RADIO
-    user_index = _index_by_id(users or (), "channels.users")
-    _index_by_id(scenario.services, "services")
-    problem = Problem(
-        scenario.bandwidth_hz,
-        _noise_w(scenario.noise, scenario.bandwidth_hz, subcarriers),
-        bs_gain,
-        user_gain,
-        tuple(
-            _service(service, f"services[{index}]", user_index, scenario.queue_model)
-            for index, service in enumerate(scenario.services)
-        ),
-        _nodes(radio, users, relays),
-        10 ** (radio.snr_gap_db / 10),
-        radio.max_bits_per_symbol or math.inf,
+    cell = to_cell(scenario, limits)
+    users = service_users(scenario.services, scenario, cell, limits)
+    services = tuple(
+        _service(service, f"services[{index}]", users[index], scenario.queue_model)
+        for index, service in enumerate(scenario.services)
     )
+    problem = dataclasses.replace(cell, services=services)
     _check_demands_are_resolvable(problem)
     return problem
 
@@ -75,44 +59,37 @@ def to_allocation(rows: Sequence[SubcarrierPowers], problem: Problem) -> Allocat
     )
 
 
-def _index_by_id(items: Sequence[wire.User | wire.Service], path: str) -> dict[str, int]:
-    index_of: dict[str, int] = {}
-    for index, item in enumerate(items):
-        if index_of.setdefault(item.id, index) != index:
-            message = f"{excerpt(item.id)} is repeated from {path}[{index_of[item.id]}]"
-            raise InvalidRequestError.at(f"{path}[{index}].id", f"{message}; ids must be unique")
-    return index_of
+def unused_delay_targets(scenario: wire.Scenario) -> list[Finding]:
+    """Delay targets of services whose flows are all of fixed rate."""
+    places = [
+        place
+        for place, service in enumerate(scenario.services)
+        if (service.max_delay_s or service.delay_percentile)
+        and (flows := [flow for flow in (service.downlink, service.uplink) if flow])
+        and all(flow.rate_bps is not None for flow in flows)
+    ]
+    if not places:
+        return []
+    field = "max_delay_s" if scenario.services[places[0]].max_delay_s else "delay_percentile"
+    others = f" (and {len(places) - 1} more)" if len(places) > 1 else ""
+    message = (
+        f"services[{places[0]}].{field}{others} has no effect on a fixed rate_bps; "
+        "to hold a delay, give mean_packet_bits with period_s or packet_rate_hz"
+    )
+    return [Finding("field_not_used", message)]
 
 
-def _noise_w(noise: wire.Noise, bandwidth_hz: float, subcarriers: int) -> Floats:
-    if noise.density_dbm_hz is not None:
-        density_w_hz = 10 ** ((noise.density_dbm_hz + (noise.figure_db or 0) - 30) / 10)
-        return np.full(subcarriers, density_w_hz * bandwidth_hz / subcarriers)
-    if noise.subcarrier_power_w is None:
-        return np.full(subcarriers, noise.power_w, np.float64)
-    if len(noise.subcarrier_power_w) != subcarriers:
-        raise InvalidRequestError.at(
-            "noise.subcarrier_power_w",
-            f"has {len(noise.subcarrier_power_w)} values for {subcarriers} subcarriers",
-        )
-    return np.array(noise.subcarrier_power_w, np.float64)
-
-
-def _service(service: wire.Service, path: str, users: dict[str, int], queue_model: str) -> Service:
-    if service.user is None and len(users) > 1:
-        raise InvalidRequestError.at(f"{path}.user", "is required when there are several users")
-    if service.user is not None and service.user not in users:
-        message = f"{excerpt(service.user)} is not the id of a user in channels.users"
-        raise InvalidRequestError.at(f"{path}.user", message)
+def _service(service: wire.Service, path: str, user: int, queue_model: str) -> Service:
     return Service(
         service.id,
         (
             _flow(service.downlink, service, path, queue_model),
             _flow(service.uplink, service, path, queue_model),
         ),
-        0 if service.user is None else users[service.user],
+        user,
         service.max_delay_s,
         service.delay_percentile,
+        service.priority,
     )
 
 
@@ -121,10 +98,13 @@ def _flow(
 ) -> Flow | None:
     if flow is None:
         return None
-    if not flow.packet_rate_hz or not flow.mean_packet_bits:
+    if not (flow.packet_rate_hz or flow.period_s) or not flow.mean_packet_bits:
         return Flow(flow.rate_bps) if flow.rate_bps else None
     if service.max_delay_s is None:
         raise InvalidRequestError.at(f"{path}.max_delay_s", "is required for packet traffic")
+    if flow.period_s:
+        periodic = PeriodicTraffic(flow.period_s, flow.mean_packet_bits)
+        return Flow(periodic.rate_bps(service.max_delay_s), periodic)
     traffic = to_traffic(flow)
     decay_hz = mean_delays_in(service.delay_percentile) / service.max_delay_s
     rate_for = traffic.ipp_rate_bps if queue_model == "ipp" else traffic.mm1_rate_bps
@@ -136,29 +116,6 @@ def to_traffic(flow: wire.Flow) -> Traffic:
     if flow.mean_burst_s is None or flow.mean_idle_s is None or flow.mean_idle_s < LEAST_IDLE_S:
         return Traffic(*packets)
     return Traffic(*packets, 1 / flow.mean_burst_s, 1 / flow.mean_idle_s)
-
-
-def _nodes(radio: wire.Radio, users: list[wire.User] | None, relays: int) -> tuple[Node, ...]:
-    def node(name: str, kind: str) -> Node:
-        cap_w = getattr(radio, f"{kind}_max_power_w") or math.inf
-        return Node(name, f"radio.{kind}_max_power_w", cap_w, getattr(radio, f"{kind}_efficiency"))
-
-    def user_node(index: int, user: wire.User) -> Node:
-        name = f"user {user.id!r}"
-        if user.max_power_w is None:
-            return node(name, "user")
-        path = f"channels.users[{index}].max_power_w"
-        return Node(name, path, user.max_power_w, radio.user_efficiency)
-
-    return (
-        node("the base station", "bs"),
-        *(
-            [user_node(*entry) for entry in enumerate(users)]
-            if users
-            else [node("the user", "user")]
-        ),
-        *(node(f"relay {relay}", "relay") for relay in range(relays)),
-    )
 
 
 def _check_demands_are_resolvable(problem: Problem) -> None:

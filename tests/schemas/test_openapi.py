@@ -37,6 +37,29 @@ def test_nothing_that_generators_stumble_on(keyword):
     assert keyword not in json.dumps(DOCUMENT)
 
 
+@pytest.mark.parametrize(
+    ("model", "released"),
+    [
+        ("AllocateRequest", "bandwidth_hz noise channels services queue_model radio options"),
+        ("EvaluateRequest", "bandwidth_hz noise channels services subcarriers queue_model radio"),
+        ("Channels", "bs_relay unit user_relay users"),
+        ("User", "id user_relay max_power_w"),
+        ("Service", "id user max_delay_s delay_percentile downlink uplink"),
+    ],
+)
+def test_generated_clients_keep_their_order_of_arguments(model, released):
+    schema = DOCUMENT["components"]["schemas"][model]
+    arguments = sorted(
+        schema["properties"], key=lambda name: name not in schema.get("required", ())
+    )
+    assert arguments[: len(released.split())] == released.split()
+
+
+def test_the_least_percentile_is_the_true_one():
+    field = DOCUMENT["components"]["schemas"]["Service"]["properties"]["delay_percentile"]
+    assert (field["minimum"], field["exclusiveMaximum"]) == (1, 100)
+
+
 def test_operation_ids_are_plain():
     ids = [op["operationId"] for path in DOCUMENT["paths"].values() for op in path.values()]
     assert ids[:3] == ["allocate", "evaluate", "allocate_batch"]

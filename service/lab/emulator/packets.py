@@ -1,11 +1,11 @@
-"""Bursty packets through a first-in, first-out queue whose rate changes from frame to frame."""
+"""Packets through a first-in, first-out queue whose rate changes from frame to frame."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from service.arrays import Floats
-from service.model.queueing import Traffic
+from service.model.queueing import PeriodicTraffic, Traffic
 
 MOST_EVENTS = 5_000_000  # Packets and bursts of one flow; a run that would hold more is cut short.
 
@@ -17,13 +17,22 @@ class Packets(NamedTuple):
 
 
 def serve_packets(
-    traffic: Traffic, rate_bps: Floats, frame_s: float, duration_s: float, rng: np.random.Generator
+    traffic: Traffic | PeriodicTraffic,
+    rate_bps: Floats,
+    frame_s: float,
+    duration_s: float,
+    rng: np.random.Generator,
 ) -> Packets:
     """`rate_bps` holds each frame's rate, starts over at its end, and is not all zero."""
-    events_hz = traffic.mean_rate_bps / traffic.mean_packet_bits + bursts_hz(traffic)
-    duration_s = min(duration_s, MOST_EVENTS / events_hz)
-    arrival_s = _arrivals_s(traffic, duration_s, rng)
-    size_bits = rng.exponential(traffic.mean_packet_bits, len(arrival_s))
+    if isinstance(traffic, PeriodicTraffic):
+        duration_s = min(duration_s, MOST_EVENTS * traffic.period_s)
+        arrival_s = np.arange(rng.random() * traffic.period_s, duration_s, traffic.period_s)
+        size_bits = np.full(len(arrival_s), traffic.packet_bits)
+    else:
+        events_hz = traffic.mean_rate_bps / traffic.mean_packet_bits + bursts_hz(traffic)
+        duration_s = min(duration_s, MOST_EVENTS / events_hz)
+        arrival_s = _arrivals_s(traffic, duration_s, rng)
+        size_bits = rng.exponential(traffic.mean_packet_bits, len(arrival_s))
 
     # On a clock that counts the bits which the link could have sent, the rate is constant.
     edges_s = frame_s * np.arange(len(rate_bps) + 1)
@@ -38,11 +47,11 @@ def serve_packets(
     return Packets(arrival_s, departure_s - arrival_s, duration_s)
 
 
-def bursts_hz(traffic: Traffic) -> float:
-    """How often a burst begins; zero for plain Poisson arrivals."""
-    return (
-        1 / (1 / traffic.burst_end_hz + 1 / traffic.burst_start_hz) if traffic.burst_end_hz else 0
-    )
+def bursts_hz(traffic: Traffic | PeriodicTraffic) -> float:
+    """How often a burst begins; zero for periodic or plain Poisson arrivals."""
+    if isinstance(traffic, PeriodicTraffic) or not traffic.burst_end_hz:
+        return 0
+    return 1 / (1 / traffic.burst_end_hz + 1 / traffic.burst_start_hz)
 
 
 def _arrivals_s(traffic: Traffic, duration_s: float, rng: np.random.Generator) -> Floats:

@@ -8,11 +8,12 @@ from tqdm import trange
 from schemas.requests import AllocateRequest
 from service.arrays import Floats
 from service.client import Client, Document
+from service.errors import InvalidRequestError
 from service.lab.emulator.controller import Controller, GainsAt, LoopRecord
 from service.lab.emulator.delay_estimates import BATCHES, Estimate, estimate_delay
 from service.lab.emulator.packets import Packets, bursts_hz, serve_packets
 from service.model.problem import DIRECTIONS, Problem, Service
-from service.model.queueing import Traffic, mean_delays_in
+from service.model.queueing import PeriodicTraffic, Traffic, mean_delays_in
 from service.settings import Limits
 from service.wire.scenario import to_problem
 
@@ -21,6 +22,8 @@ REPORTED_PERCENTILE = 98.0
 LEAST_BURSTS_PER_BATCH = 10
 LEAST_DELAYS_PER_BATCH = 10
 WIDEST_INTERVAL = 2.0  # Its upper end over its lower one.
+# A periodic flow's delay can equal its target, with no spread to cover the estimate's resolution.
+PERIODIC_ROUNDING = 1e-4
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,8 @@ def emulate(
     client: Client, request: AllocateRequest, gains_at: GainsAt, timing: Timing, seed: int
 ) -> RunReport:
     problem = to_problem(request, Limits())
+    if not problem.user_count:
+        raise InvalidRequestError.at("channels.users", "is empty, so there is nothing to emulate")
     controller = Controller(client, request.model_dump(exclude_none=True), gains_at)
     with trange(timing.frames, desc=request.queue_model, unit="frame", disable=None) as frames:
         record = controller.run(frames, timing.frame_s, timing.feedback_delay_s)
@@ -118,7 +123,7 @@ def _report_flows(
 
 def _measure_delays(
     service: Service,
-    traffic: Traffic,
+    traffic: Traffic | PeriodicTraffic,
     rate_bps: Floats,
     timing: Timing,
     predicted_s: float | None,
@@ -131,19 +136,22 @@ def _measure_delays(
     judged, target_s = estimates[service.delay_percentile], service.max_delay_s
     assert target_s is not None
     is_too_short = _is_too_short(packets, traffic, estimates[None], judged)
-    if judged and judged.low_s > target_s:
+    is_periodic = isinstance(traffic, PeriodicTraffic)
+    rounding_s = PERIODIC_ROUNDING * target_s if is_periodic else 0.0
+    p98_in_means = 1.0 if is_periodic else mean_delays_in(REPORTED_PERCENTILE)
+    if judged and judged.low_s > target_s + rounding_s:
         verdict = "MISSED"  # A short run hides long queues rather than invents them.
     elif judged is None or is_too_short:
         verdict = "cannot tell"
     else:
-        verdict = "met" if judged.high_s < target_s else "on target"
+        verdict = "met" if judged.high_s < target_s - rounding_s else "on target"
     return {
         "verdict": verdict,
         "target_delay_s": target_s,
         "target_percentile": service.delay_percentile,
         "packets": len(packets.delay_s),
         "predicted_mean_s": predicted_s,
-        "predicted_p98_s": predicted_s and predicted_s * mean_delays_in(REPORTED_PERCENTILE),
+        "predicted_p98_s": predicted_s and predicted_s * p98_in_means,
         "mean": estimates[None],
         "p98": estimates[REPORTED_PERCENTILE],
         "judged": judged,
@@ -152,7 +160,10 @@ def _measure_delays(
 
 
 def _is_too_short(
-    packets: Packets, traffic: Traffic, mean: Estimate | None, judged: Estimate | None
+    packets: Packets,
+    traffic: Traffic | PeriodicTraffic,
+    mean: Estimate | None,
+    judged: Estimate | None,
 ) -> bool:
     batch_s = packets.duration_s / BATCHES
     return (

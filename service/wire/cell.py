@@ -1,0 +1,134 @@
+"""A validated cell to the model's problem, and its services to their users: for every route."""
+
+import math
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from schemas import scenario as wire
+from service.arrays import Floats
+from service.errors import InvalidRequestError
+from service.model.evaluation import Finding
+from service.model.problem import Node, Problem
+from service.settings import Limits
+from service.wire.faults import excerpt
+from service.wire.gains import power_gains
+from service.wire.limits import enforce
+
+_IDEAL_RADIO = wire.Radio()
+
+
+class NamedService(Protocol):
+    id: str
+    user: str | None
+
+
+def to_cell(cell: wire.Cell, limits: Limits) -> Problem:
+    """A problem without services. An idle cell has no users, and is not for the solvers."""
+    bs_gain, user_gain = power_gains(cell.channels, limits)
+    relays, subcarriers = bs_gain.shape
+    users, radio = cell.channels.users, cell.radio or _IDEAL_RADIO
+    _index_by_id(users or (), "channels.users")
+    if reserved := cell.reserved_subcarriers or []:
+        _check_reserved(reserved, subcarriers)
+        bs_gain[:, reserved] = 0.0  # To the solvers, a subcarrier that no relay can hear.
+    return Problem(
+        cell.bandwidth_hz,
+        _noise_w(cell.noise, cell.bandwidth_hz, subcarriers),
+        bs_gain,
+        user_gain,
+        (),
+        _nodes(radio, users, relays),
+        10 ** (radio.snr_gap_db / 10),
+        radio.max_bits_per_symbol or math.inf,
+        frozenset(reserved),
+    )
+
+
+def service_users(
+    services: Sequence[NamedService], cell: wire.Cell, problem: Problem, limits: Limits
+) -> list[int]:
+    """Each service's user, as an index. Checks the services' number, ids and users."""
+    enforce(limits, "max_services", len(services), "services", "services")
+    pairings = len(problem.noise_w) * len(services)
+    enforce(limits, "max_pairings", pairings, "services", "pairings (subcarriers x services)")
+    _index_by_id(services, "services")
+    if services and not problem.user_count:
+        raise InvalidRequestError.at("services", "must be empty, since channels.users is")
+    index_of: dict[str | None, int] = {u.id: i for i, u in enumerate(cell.channels.users or ())}
+    if problem.user_count == 1:
+        index_of[None] = 0
+    for place, service in enumerate(services):
+        if service.user not in index_of:
+            raise InvalidRequestError.at(
+                f"services[{place}].user",
+                "is required when there are several users"
+                if service.user is None
+                else f"{excerpt(service.user)} is not the id of a user in channels.users",
+            )
+    return [index_of[service.user] for service in services]
+
+
+def cell_warnings(cell: wire.Cell, problem: Problem) -> list[Finding]:
+    if cell.channels.unit != "db":
+        return []
+    gains = np.delete(problem.bs_gain, list(problem.reserved_subcarriers), axis=1)
+    if gains.size == 0 or gains.min() <= 100:
+        return []
+    message = "every gain of the base station is above +20 dB; if these are losses, negate them"
+    return [Finding("implausible_gain", message)]
+
+
+def _check_reserved(reserved: list[int], subcarriers: int) -> None:
+    if (highest := max(reserved)) >= subcarriers:
+        raise InvalidRequestError.at(
+            f"reserved_subcarriers[{reserved.index(highest)}]",
+            f"{excerpt(highest)} is out of range; the subcarriers are 0 to {subcarriers - 1}",
+        )
+
+
+def _index_by_id(items: Sequence[wire.User | NamedService], path: str) -> dict[str, int]:
+    index_of: dict[str, int] = {}
+    for index, item in enumerate(items):
+        if index_of.setdefault(item.id, index) != index:
+            message = f"{excerpt(item.id)} is repeated from {path}[{index_of[item.id]}]"
+            raise InvalidRequestError.at(f"{path}[{index}].id", f"{message}; ids must be unique")
+    return index_of
+
+
+def _noise_w(noise: wire.Noise, bandwidth_hz: float, subcarriers: int) -> Floats:
+    if noise.density_dbm_hz is not None:
+        density_w_hz = 10 ** ((noise.density_dbm_hz + (noise.figure_db or 0) - 30) / 10)
+        return np.full(subcarriers, density_w_hz * bandwidth_hz / subcarriers)
+    if noise.subcarrier_power_w is None:
+        return np.full(subcarriers, noise.power_w, np.float64)
+    if len(noise.subcarrier_power_w) != subcarriers:
+        raise InvalidRequestError.at(
+            "noise.subcarrier_power_w",
+            f"has {len(noise.subcarrier_power_w)} values for {subcarriers} subcarriers",
+        )
+    return np.array(noise.subcarrier_power_w, np.float64)
+
+
+def _nodes(radio: wire.Radio, users: list[wire.User] | None, relays: int) -> tuple[Node, ...]:
+    def node(name: str, kind: str) -> Node:
+        cap_w = getattr(radio, f"{kind}_max_power_w") or math.inf
+        return Node(name, f"radio.{kind}_max_power_w", cap_w, getattr(radio, f"{kind}_efficiency"))
+
+    def user_node(index: int, user: wire.User) -> Node:
+        name = f"user {user.id!r}"
+        if user.max_power_w is None:
+            return node(name, "user")
+        path = f"channels.users[{index}].max_power_w"
+        return Node(name, path, user.max_power_w, radio.user_efficiency)
+
+    return (
+        node("the base station", "bs"),
+        *(
+            [user_node(*entry) for entry in enumerate(users)]
+            if users is not None
+            else [node("the user", "user")]
+        ),
+        *(node(f"relay {relay}", "relay") for relay in range(relays)),
+    )
