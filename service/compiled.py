@@ -14,6 +14,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from service.cpu_target import choose_target, current_target
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # In a kernel `int` keeps an int32 as it is, and tuples of mixed widths are different types.
@@ -54,7 +56,9 @@ def _compile(function: Function, *, forceinline: bool) -> Function:
 def cache_directory() -> Path | None:
     """A writable directory for this version of the kernels, or None where there is none."""
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    preferred = Path(os.environ.get("MTWF_CACHE_DIR") or Path(user_cache, "mtwf")) / _fingerprint()
+    root = Path(os.environ.get("MTWF_CACHE_DIR") or Path(user_cache, "mtwf"))
+    choose_target(is_cached=lambda: os.path.isdir(root / _fingerprint()))
+    preferred = root / _fingerprint()
     if _is_writable(preferred):
         return preferred
     # Numba refuses even to read a cache that it cannot write, as in a read-only container.
@@ -95,7 +99,7 @@ def _fingerprint() -> str:
     What else makes Numba compile anew counts too, so that a directory once complete stays so.
     """
     root = Path(__file__).parent
-    target = root, sys.version_info[:2], numba.__version__, os.environ.get("NUMBA_CPU_NAME")
+    target = root, sys.version_info[:2], numba.__version__, current_target()
     digest = hashlib.sha256(Path(__file__).read_bytes() + repr(target).encode())
     packages = "model", "solver", "scheduling"
     for path in sorted(path for name in packages for path in (root / name).rglob("*.py")):

@@ -1,9 +1,9 @@
 """Compile or load every kernel, so that no request waits for one. Runs as a module, too."""
 
 import contextlib
+import functools
 import sys
 import time
-from collections.abc import Iterator
 from typing import Any
 
 import orjson
@@ -12,14 +12,13 @@ from schemas.examples import ALLOCATE, EVALUATE
 from service.compiled import cache_directory
 from service.settings import Limits
 from service.workers.job import Job, Operation
+from service.workers.kernel_cache import filling, is_whole
 from service.workers.runner import run_job
-
-MARKER = "complete"
 
 
 def is_compiled() -> bool:
     directory = cache_directory()
-    return directory is not None and (directory / MARKER).exists()
+    return directory is not None and is_whole(directory)
 
 
 def warm_up() -> None:
@@ -39,27 +38,18 @@ def warm_up() -> None:
                 raise RuntimeError(f"the warm-up failed: {reply.body.decode()}")
 
 
+@functools.cache
 def warm_up_aloud() -> None:
-    """For commands: fill an empty cache, and say why that takes a while."""
+    """For commands: fill or mend the cache, once, and say why that takes a while."""
     if not is_compiled():
         print("Compiling the solver, once; this takes about a minute.", file=sys.stderr)
         warm_up()
 
 
-@contextlib.contextmanager
-def _sole_compiler() -> Iterator[None]:
-    """Let one process fill an empty cache while the others wait to read it."""
+def _sole_compiler() -> contextlib.AbstractContextManager[None]:
+    """Let one process fill an empty or damaged cache while the others wait to read it."""
     directory = cache_directory()
-    if directory is None or is_compiled():
-        yield
-        return
-    with (directory / "lock").open("w") as lock:
-        if sys.platform != "win32":
-            import fcntl
-
-            fcntl.flock(lock, fcntl.LOCK_EX)
-        yield
-        (directory / MARKER).touch()
+    return contextlib.nullcontext() if directory is None or is_compiled() else filling(directory)
 
 
 if __name__ == "__main__":
