@@ -25,7 +25,8 @@ lint: .venv/has-dev
 test-delivery: .venv/has-dev  ## Built packages, generated clients, the compose file and nginx.
 	$(BIN)/pytest tests/delivery $(ARGS)
 
-openapi: .venv/has-service
+openapi: .venv/has-service  ## The OpenAPI document, with real answers to its examples.
+	$(BIN)/python -m service.lab.example_answers
 	$(BIN)/python -m service.api > schemas/openapi.json
 
 pins:  ## Pin the image's dependencies to their newest versions.

@@ -73,6 +73,10 @@ class TooLargeError(MtwfError):
     status, code, title = 413, "too_large", "The request is past a limit"
 
 
+class UnsupportedEncodingError(MtwfError):
+    status, code, title = 415, "unsupported_encoding", "The body's compression is not supported"
+
+
 class InvalidRequestError(MtwfError):
     status, code, title = 422, "invalid_request", "The request is not valid"
 

@@ -1,6 +1,6 @@
 """Settings, each also read from an `MTWF_*` environment variable of the same name."""
 
-from pydantic import Field, NonNegativeInt, PositiveInt, SecretStr
+from pydantic import Field, NonNegativeInt, PositiveInt, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 MIB = 2**20
@@ -41,6 +41,13 @@ class Settings(Limits):
     api_key: SecretStr | None = None
     dask_scheduler: str | None = None
     log_requests: bool = True
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _pass_over_service_link(cls, port: object) -> object:
+        """Kubernetes sets MTWF_PORT to tcp://ADDRESS:PORT beside a Service that is named mtwf."""
+        is_link = isinstance(port, str) and port.startswith("tcp://")
+        return cls.model_fields["port"].default if is_link else port
 
     @property
     def limits(self) -> Limits:

@@ -8,13 +8,15 @@ from fastapi import FastAPI, Request, Response
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 
+from service.api.docs_page import ASSETS, add_docs_page
 from service.api.metrics import Metrics
 from service.api.middleware import Gatekeeper
 from service.api.openapi import DESCRIPTION, complete_document
-from service.api.replies import to_response
+from service.api.replies import OUR_FAULT, to_response
 from service.api.routes import add_routes
 from service.errors import MethodNotAllowedError, MtwfError, NotFoundError
 from service.settings import Settings
+from service.workers.admission import WaitingRoom
 from service.workers.cores import usable_cores
 from service.workers.dispatcher import Dispatcher
 from service.workers.job import Pool, Reply
@@ -23,8 +25,9 @@ from service.workers.process_pool import ProcessPool
 
 def create_app(settings: Settings) -> FastAPI:
     pool = _make_pool(settings)
-    metrics = Metrics(pool)
-    dispatcher = Dispatcher(pool, settings, metrics.record_reply)
+    room = WaitingRoom(pool, settings)
+    metrics = Metrics(room)
+    dispatcher = Dispatcher(pool, metrics.record_reply)
 
     @contextlib.asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
@@ -39,13 +42,19 @@ def create_app(settings: Settings) -> FastAPI:
         version=importlib.metadata.version("mtwf"),
         description=DESCRIPTION,
         lifespan=lifespan,
+        docs_url=None,
+        static_url=f"/{ASSETS}",
         redoc_url=None,
         redirect_slashes=False,
-        swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
-        exception_handlers={MtwfError: _refuse, HTTPException: _refuse_route},
+        exception_handlers={
+            MtwfError: _refuse,
+            HTTPException: _refuse_route,
+            Exception: _apologise,
+        },
     )
-    add_routes(app, dispatcher, metrics, settings.limits)
+    add_routes(app, dispatcher, room, metrics)
+    add_docs_page(app)
     app.add_middleware(Gatekeeper, settings=settings, metrics=metrics)
     complete_document(app.openapi())
     return app
@@ -61,6 +70,11 @@ def _make_pool(settings: Settings) -> Pool:
 
 async def _refuse(_: Request, error: MtwfError) -> Response:
     return to_response(Reply.refusing(error))
+
+
+async def _apologise(request: Request, _: Exception) -> Response:
+    """Starlette raises the error again afterwards, and so it reaches the log."""
+    return await _refuse(request, OUR_FAULT)
 
 
 async def _refuse_route(_: Request, error: HTTPException) -> Response:

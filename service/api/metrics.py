@@ -12,7 +12,8 @@ from prometheus_client import (
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from service.workers.job import Pool, Reply
+from service.workers.admission import WaitingRoom
+from service.workers.job import Reply
 
 # Any other path counts as "other", so that callers cannot make up labels.
 ROUTES = {"/allocate", "/evaluate", "/allocate/batch", "/healthz", "/readyz", "/metrics"}
@@ -21,7 +22,7 @@ GAP_BUCKETS = (0.0001, 0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 1)
 
 
 class Metrics:
-    def __init__(self, pool: Pool) -> None:
+    def __init__(self, room: WaitingRoom) -> None:
         self._registry = registry = CollectorRegistry()
         self._requests = Counter(
             "mtwf_requests", "Requests answered.", ["route", "status"], registry=registry
@@ -39,7 +40,7 @@ class Metrics:
         self._stops = Counter(
             "mtwf_searches", "Searches ended.", ["stop_reason"], registry=registry
         )
-        registry.register(_PoolCollector(pool))
+        registry.register(_LoadCollector(room))
         ProcessCollector(registry=registry)
 
     def record_request(self, path: str, status: int, duration_s: float) -> None:
@@ -57,12 +58,13 @@ class Metrics:
         return generate_latest(self._registry)
 
 
-class _PoolCollector(Collector):
-    def __init__(self, pool: Pool) -> None:
-        self._pool = pool
+class _LoadCollector(Collector):
+    def __init__(self, room: WaitingRoom) -> None:
+        self._room = room
 
     def collect(self) -> Iterator[Metric]:
-        pool = self._pool
+        pool = self._room.pool
+        yield GaugeMetricFamily("mtwf_uploads", "Bodies still arriving.", self._room.uploads)
         yield GaugeMetricFamily("mtwf_queue_depth", "Jobs waiting for a worker.", pool.waiting)
         yield GaugeMetricFamily("mtwf_workers_ready", "Workers that are warm.", pool.ready_workers)
         yield CounterMetricFamily("mtwf_worker_restarts", "Workers lost.", pool.restarts)

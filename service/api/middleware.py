@@ -10,17 +10,17 @@ import time
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from service.api.docs_page import ASSETS
 from service.api.metrics import Metrics
-from service.api.replies import to_response
-from service.errors import UnauthorizedError
+from service.api.replies import NO_KEY, to_response
 from service.settings import Settings
 from service.workers.job import Reply
 
 logger = logging.getLogger(__name__)
 
 PROBES = {"/healthz", "/readyz"}
-OPEN_PATHS = PROBES | {"/docs", "/openapi.json"}
-DOCS_ASSETS = "/static-offline-docs/"
+OPEN_PATHS = PROBES | {"/", "/docs", "/openapi.json"}
+DOCS_ASSETS = f"/{ASSETS}/"
 PLAIN_REQUEST_ID = re.compile(rb"[\w.:-]{1,64}")
 
 
@@ -48,7 +48,7 @@ class Gatekeeper:
 
         app = self._app
         if not self._may_pass(path, headers.get(b"authorization", b"")):
-            app = to_response(Reply.refusing(UnauthorizedError("send Authorization: Bearer KEY")))
+            app = to_response(Reply.refusing(NO_KEY))
         try:
             await app(scope, receive, send_with_id)
         finally:

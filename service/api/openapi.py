@@ -1,5 +1,7 @@
 """The bodies and errors of the OpenAPI document, in the plain form that client generators like."""
 
+import json
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
@@ -7,7 +9,11 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_jso
 from pydantic_core import core_schema
 
 from schemas import examples, requests, responses
-from service.api.replies import PROBLEM_JSON
+from service.api.bodies import body_timeout
+from service.api.replies import NO_KEY, NO_WARM_WORKER, OUR_FAULT, PROBLEM_JSON
+from service.errors import NotReadyError
+from service.settings import Settings
+from service.workers.admission import queue_full
 
 DESCRIPTION = (
     "Tells a base-station controller which relay, which subcarriers and how much power each bursty "
@@ -20,12 +26,16 @@ BODIES: dict[str, tuple[type[BaseModel], type[BaseModel], dict[str, Any]]] = {
     "/evaluate": (requests.EvaluateRequest, responses.EvaluateResponse, examples.EVALUATE),
     "/allocate/batch": (requests.BatchRequest, responses.BatchResponse, examples.BATCH),
 }
+# Written by service.lab.example_answers, since the server process does not load the solver.
+RECORDED_ANSWERS = Path(__file__).with_name("example_answers.json")
 ERRORS = {
     "400": "malformed_json",
     "401": "unauthorized",
     "408": "body_timeout",
     "413": "too_large",
+    "415": "unsupported_encoding",
     "422": "invalid_request, infeasible (proved) or no_allocation_found (not proved)",
+    "500": "internal_error",
     "503": "overloaded, worker_lost or not_ready",
 }
 
@@ -64,23 +74,25 @@ def complete_document(document: dict[str, Any]) -> None:
     bearer = {"type": "http", "scheme": "bearer", "description": "Only where MTWF_API_KEY is set."}
     document["components"] = {"schemas": schemas["$defs"], "securitySchemes": {"apiKey": bearer}}
 
-    paths = document["paths"]
+    paths, shown = document["paths"], _example_answers()
     for path, (request, response, example) in BODIES.items():
         content = {"application/json": {"schema": _reference(request), "example": example}}
-        answer = {"application/json": {"schema": _reference(response)}}
+        answer = {"application/json": {"schema": _reference(response)} | shown.get(path, {})}
         paths[path]["post"] |= {
             "requestBody": {"required": True, "content": content},
             "responses": {"200": {"description": "The answer.", "content": answer}}
-            | _errors(*ERRORS),
+            | _errors(shown, *ERRORS),
             "security": [{"apiKey": []}, {}],
         }
-    paths["/readyz"]["get"]["responses"] |= _errors("503")
+    for path in ("/healthz", "/readyz"):
+        paths[path]["get"]["responses"]["200"]["content"]["application/json"] |= shown["health"]
+    paths["/readyz"]["get"]["responses"] |= _errors({"503": shown["not_ready"]}, "503")
     text = {
         "description": "The metrics.",
         "content": {"text/plain": {"schema": {"type": "string"}}},
     }
     paths["/metrics"]["get"] |= {
-        "responses": {"200": text} | _errors("401"),
+        "responses": {"200": text} | _errors(shown, "401"),
         "security": [{"apiKey": []}, {}],
     }
 
@@ -89,9 +101,22 @@ def _reference(model: type[BaseModel]) -> dict[str, str]:
     return {"$ref": REFERENCE.format(model=model.__name__)}
 
 
-def _errors(*statuses: str) -> dict[str, Any]:
-    content = {PROBLEM_JSON: {"schema": _reference(responses.Problem)}}
-    errors: dict[str, Any] = {s: {"description": ERRORS[s], "content": content} for s in statuses}
+def _example_answers() -> dict[str, dict[str, Any]]:
+    defaults = Settings.model_construct()
+    refusals = NO_KEY, body_timeout(defaults), OUR_FAULT, queue_full(defaults)
+    answers = json.loads(RECORDED_ANSWERS.read_bytes())
+    answers |= {str(refusal.status): refusal.to_problem() for refusal in refusals}
+    answers["not_ready"] = NotReadyError(NO_WARM_WORKER).to_problem()
+    answers["health"] = responses.Health(status="ok", workers_ready=2).model_dump()
+    return {name: {"example": answer} for name, answer in answers.items()}
+
+
+def _errors(shown: dict[str, dict[str, Any]], *statuses: str) -> dict[str, Any]:
+    schema = {"schema": _reference(responses.Problem)}
+    errors: dict[str, Any] = {
+        s: {"description": ERRORS[s], "content": {PROBLEM_JSON: schema | shown.get(s, {})}}
+        for s in statuses
+    }
     if "503" in errors:
         wait = {"description": "When to try again, in s.", "schema": {"type": "integer"}}
         errors["503"]["headers"] = {"Retry-After": wait}

@@ -2,9 +2,13 @@
 
 from fastapi import Response
 
+from service.errors import MtwfError, UnauthorizedError
 from service.workers.job import Reply
 
 PROBLEM_JSON = "application/problem+json"
+NO_KEY = UnauthorizedError("send Authorization: Bearer KEY")
+NO_WARM_WORKER = "no worker is warm"
+OUR_FAULT = MtwfError("this is a fault of the service; its log has the details")
 HEADERS_BY_STATUS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
 
 

@@ -8,26 +8,29 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.requests import ClientDisconnect
 
 from schemas.responses import Health
+from service.api.bodies import check_headers, read_body
 from service.api.metrics import Metrics
-from service.api.replies import to_response
-from service.errors import BodyTimeoutError, NotReadyError
-from service.settings import Limits
-from service.wire.limits import enforce
-from service.workers.dispatcher import Dispatcher, Reserve
+from service.api.replies import NO_WARM_WORKER, to_response
+from service.errors import NotReadyError
+from service.workers.admission import Admission, WaitingRoom
+from service.workers.dispatcher import Dispatcher
 from service.workers.job import Job, Operation
 
 CLIENT_CLOSED_REQUEST = 499  # Seen only in logs and metrics.
 
 
-def add_routes(app: FastAPI, dispatcher: Dispatcher, metrics: Metrics, limits: Limits) -> None:
+def add_routes(app: FastAPI, dispatcher: Dispatcher, room: WaitingRoom, metrics: Metrics) -> None:
+    limits = room.settings.limits
+
     async def answer(request: Request, operation: Operation) -> Response:
         arrival_s = time.monotonic()
-        _check_size(int(request.headers.get("content-length", 0)), limits)
-        with dispatcher.admission() as reserve:
+        is_packed = check_headers(request, limits)
+        with Admission(room) as admission:
             try:
-                body = await _read_body(request, limits, reserve)
+                body = await read_body(request, is_packed, limits, admission.reserve)
             except ClientDisconnect:
                 return Response(status_code=CLIENT_CLOSED_REQUEST)
+            admission.take_place()
             work = asyncio.ensure_future(dispatcher.run(Job(operation, body, limits, arrival_s)))
             # With the body read, the only message still to come is that the client has gone.
             departure = asyncio.ensure_future(request.receive())
@@ -64,7 +67,7 @@ def add_routes(app: FastAPI, dispatcher: Dispatcher, metrics: Metrics, limits: L
     async def get_readiness() -> Health:
         """Answers 200 while at least one worker is warm."""
         if not dispatcher.pool.ready_workers:
-            raise NotReadyError("no worker is warm")
+            raise NotReadyError(NO_WARM_WORKER)
         return await get_health()
 
     @app.get("/metrics", tags=["operations"])
@@ -72,21 +75,7 @@ def add_routes(app: FastAPI, dispatcher: Dispatcher, metrics: Metrics, limits: L
         """Metrics in the Prometheus text format."""
         return Response(metrics.render(), media_type=CONTENT_TYPE_LATEST)
 
-
-async def _read_body(request: Request, limits: Limits, reserve: Reserve) -> bytes:
-    chunks, size_bytes = [], 0
-    try:
-        async with asyncio.timeout(limits.time_limit_s):
-            async for chunk in request.stream():
-                size_bytes += len(chunk)
-                _check_size(size_bytes, limits)
-                reserve(len(chunk))
-                chunks.append(chunk)
-    except TimeoutError:
-        message = f"the body took more than {limits.time_limit_s:g} s (MTWF_TIME_LIMIT_S)"
-        raise BodyTimeoutError(message) from None
-    return b"".join(chunks)
-
-
-def _check_size(size_bytes: int, limits: Limits) -> None:
-    enforce(limits, "max_body_bytes", size_bytes, "", "bytes or more in the body")
+    # Load balancers often probe with HEAD.
+    for path, probe in ("/healthz", get_health), ("/readyz", get_readiness):
+        app.head(path, include_in_schema=False)(probe)
+    app.head("/metrics", include_in_schema=False)(get_metrics)

@@ -32,6 +32,7 @@ def run(options: argparse.Namespace) -> None:
         create_app(settings),
         host=settings.host,
         port=settings.port,
+        workers=1,  # Or uvicorn takes WEB_CONCURRENCY, which hosting platforms set.
         # httptools loses the body when a client offers HTTP/2, as Java's does by default.
         http="h11",
         ws="none",

@@ -1,46 +1,16 @@
-"""Admission, retries and batches, the same for every kind of pool."""
+"""Retries and batches, the same for every kind of pool."""
 
 import asyncio
-import contextlib
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
-from service.errors import MtwfError, NotReadyError, OverloadedError, WorkerLostError
-from service.settings import Settings
+from service.errors import MtwfError, WorkerLostError
 from service.workers.job import Job, Pool, Reply
-
-Reserve = Callable[[int], None]
 
 
 class Dispatcher:
-    def __init__(self, pool: Pool, settings: Settings, on_reply: Callable[[Reply], None]) -> None:
-        self.pool, self._settings, self._on_reply = pool, settings, on_reply
-        self.admitted = 0
-        self._buffered_bytes = 0
-
-    @contextlib.contextmanager
-    def admission(self) -> Iterator[Reserve]:
-        """Hold a place for one request, and yield the way to reserve memory for its body."""
-        settings, reserved_bytes = self._settings, 0
-        if not self.pool.is_accepting:
-            raise NotReadyError("no worker is warm yet; /readyz tells when one is")
-        if self.admitted >= max(self.pool.ready_workers, 1) + settings.max_queue:
-            raise OverloadedError(f"the queue of {settings.max_queue} is full (MTWF_MAX_QUEUE)")
-
-        def reserve(size_bytes: int) -> None:
-            nonlocal reserved_bytes
-            is_alone = self._buffered_bytes == reserved_bytes
-            if self._buffered_bytes + size_bytes > settings.max_buffered_bytes and not is_alone:
-                raise OverloadedError("too many bytes are waiting (MTWF_MAX_BUFFERED_BYTES)")
-            reserved_bytes += size_bytes
-            self._buffered_bytes += size_bytes
-
-        self.admitted += 1
-        try:
-            yield reserve
-        finally:
-            self.admitted -= 1
-            self._buffered_bytes -= reserved_bytes
+    def __init__(self, pool: Pool, on_reply: Callable[[Reply], None]) -> None:
+        self.pool, self._on_reply = pool, on_reply
 
     async def run(self, job: Job) -> Reply:
         """A job whose worker is lost gets one more try; a second loss may be the job's doing."""

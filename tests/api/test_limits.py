@@ -1,3 +1,5 @@
+import contextlib
+import gzip
 import json
 import socket
 
@@ -6,7 +8,7 @@ import pytest
 from benchmarks.workloads import Size, make_request
 from schemas.examples import ALLOCATE
 from tests.oracles.forward import assert_holds
-from tests.servers import serving, wait_until
+from tests.servers import metric, serving, wait_until
 from tests.support import with_options
 
 
@@ -54,6 +56,12 @@ def test_a_chunked_body_is_limited_too(strict):
     assert "MTWF_MAX_BODY_BYTES" in response.json()["detail"]
 
 
+def test_a_packed_body_is_limited_by_its_unpacked_size(strict):
+    response = strict.post("/allocate", content=gzip.compress(b" " * 10_000_000))
+    assert response.status_code == 413
+    assert "unpacked" in response.json()["detail"]
+
+
 def test_the_batch_size_is_limited(strict):
     response = strict.post("/allocate/batch", json={"requests": [ALLOCATE] * 3})
     assert "MTWF_MAX_BATCH_SIZE" in response.json()["detail"]
@@ -68,6 +76,18 @@ def test_a_body_that_never_comes_is_given_up(strict):
     with socket.create_connection(("127.0.0.1", strict.base_url.port), timeout=30) as connection:
         connection.sendall(b"POST /allocate HTTP/1.1\r\nHost: test\r\nContent-Length: 9\r\n\r\n{")
         assert connection.recv(100).startswith(b"HTTP/1.1 408")
+
+
+def test_stalled_uploads_take_no_place_in_the_queue():
+    with serving(max_queue=1, time_limit_s=60) as (_, http), contextlib.ExitStack() as stack:
+        for _ in range(5):
+            slow = stack.enter_context(socket.create_connection(("127.0.0.1", http.base_url.port)))
+            slow.sendall(b"POST /allocate HTTP/1.1\r\nHost: test\r\nContent-Length: 9\r\n\r\n{")
+
+        assert http.post("/allocate", json=ALLOCATE).status_code == 200
+        wait_until(lambda: metric(http, "mtwf_uploads") == 5)
+        stack.close()
+        wait_until(lambda: metric(http, "mtwf_uploads") == 0)
 
 
 def test_waiting_bodies_are_limited_together():

@@ -1,12 +1,17 @@
 """Binding, the key, metrics and logs."""
 
+import asyncio
 import json
+import subprocess
+import sys
 
+import httpx
 import psutil
 import pytest
 
 from benchmarks.support import workers_of
 from schemas.examples import ALLOCATE
+from service.api.app import create_app
 from service.client import RefusalError, connect
 from service.settings import Settings
 from tests.servers import metric, serving
@@ -16,6 +21,29 @@ def test_it_binds_to_loopback_by_default():
     assert Settings().host == "127.0.0.1"
 
 
+def test_what_hosting_platforms_set_does_not_stop_it(monkeypatch):
+    monkeypatch.setenv("WEB_CONCURRENCY", "2")
+    monkeypatch.setenv("MTWF_PORT", "tcp://127.0.0.1:80")
+    assert Settings().port == 8000
+    with serving(wait_for="/healthz") as (_, http):
+        assert http.get("/healthz").json()["status"] == "ok"
+
+
+def test_a_fault_in_the_server_is_the_documented_problem(monkeypatch):
+    monkeypatch.setattr("service.api.routes.check_headers", lambda *_: 1 / 0)
+    app = create_app(Settings())
+    transport = httpx.ASGITransport(app, raise_app_exceptions=False)
+    response = asyncio.run(httpx.AsyncClient(transport=transport).post("http://test/allocate"))
+    documented = app.openapi()["paths"]["/allocate"]["post"]["responses"]["500"]["content"]
+    assert response.status_code == 500
+    assert response.json() == documented[response.headers["content-type"]]["example"]
+
+
+def test_the_server_process_does_not_load_the_solver():
+    code = "import sys, service.api.app; print({'numba', 'service.solver'} & sys.modules.keys())"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
 def test_workers_listen_on_no_port(server):
     assert [c for w in workers_of(server) for c in w.net_connections()] == []
     assert psutil.Process(server.process.pid).net_connections()
@@ -23,8 +51,8 @@ def test_workers_listen_on_no_port(server):
 
 def test_a_key_guards_all_but_health_and_docs(monkeypatch):
     with serving(api_key="sesame") as (service, http):
-        for path in ("/healthz", "/readyz", "/docs", "/openapi.json"):
-            assert http.get(path).status_code == 200
+        for path in ("/", "/healthz", "/readyz", "/docs", "/openapi.json"):
+            assert http.get(path, follow_redirects=True).status_code == 200
         for path in ("/allocate", "/evaluate", "/allocate/batch", "/metrics"):
             for header in ("", "Bearer sesam", "Basic sesame", "sesame"):
                 response = http.post(path, headers={"Authorization": header})

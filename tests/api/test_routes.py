@@ -66,5 +66,17 @@ def test_the_docs_page_loads_nothing_from_elsewhere(http):
     sources = re.findall(r'(?:src|href)="([^"]+)"', http.get("/docs").text)
     assert len(sources) >= 2
     for source in sources:
-        assert source.startswith("/")
+        assert re.fullmatch(r"\w[\w./-]+", source)  # Relative, so it holds under a prefix too.
         assert http.get(source).status_code == 200
+
+
+def test_the_root_leads_to_the_docs(http):
+    assert http.get("/").headers["location"] == "docs"
+    assert http.get("/", follow_redirects=True).text == http.get("/docs").text
+
+
+@pytest.mark.parametrize("path", ["/healthz", "/readyz", "/metrics", "/docs", "/openapi.json"])
+def test_head_is_answered_as_get_is(http, path):
+    head, get = http.head(path), http.get(path)
+    assert (head.status_code, head.content) == (200, b"")
+    assert head.headers["content-type"] == get.headers["content-type"]

@@ -43,3 +43,23 @@ def test_the_number_of_workers_follows_a_containers_quota(tmp_path, quota, is_li
     unlimited = usable_cores(tmp_path)
     (tmp_path / "cpu.max").write_text(quota)
     assert usable_cores(tmp_path) == (1 if is_limited else unlimited)
+
+
+@pytest.mark.parametrize(
+    ("membership", "files"),
+    [
+        ("0::/a/b", {"a/b/cpu.max": "250000 100000", "cpu.max": "max 100000"}),
+        ("0::/a/b", {"a/b/cpu.max": "800000 100000", "a/cpu.max": "300000 100000"}),
+        ("0::/a", {"a/cpu.max": "300000 100000", "other/cpu.max": "100000 100000"}),
+        (
+            "5:memory:/other\n4:cpu,cpuacct:/a",
+            {"cpu/a/cpu.cfs_quota_us": "150000", "cpu/a/cpu.cfs_period_us": "50000"},
+        ),
+    ],
+)
+def test_the_tightest_quota_of_nested_groups_counts(tmp_path, monkeypatch, membership, files):
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64))
+    for name, text in (files | {"membership": membership}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert usable_cores(tmp_path, tmp_path / "membership") == 3
