@@ -1,13 +1,10 @@
 """Make an assignment valid: each service on enough subcarriers that its user can use."""
 
-import math
-
 import numpy as np
 
-from service.arrays import Bools, Floats, Ints
+from service.arrays import Bools, Ints
 from service.compiled import kernel
-from service.model.link import high_rate_costs
-from service.solver.instance import OFF, Instance, link_at
+from service.solver.instance import OFF, Instance
 
 
 @kernel
@@ -92,72 +89,3 @@ def repair_genes(instance: Instance, shortlist: Ints, genes: Ints, start: int) -
             if shortlist[n, user, place] == genes[n] % relays:
                 relay = shortlist[n, user, place]
         genes[n] = owner[n] * relays + relay
-
-
-@kernel
-def high_rate_floors(instance: Instance, weights: Floats, shortlist: Ints) -> Floats:
-    """η at the first shortlisted relay, the lesser of both directions: (subcarriers, users)."""
-    floors = np.empty(instance.usable.shape)
-    for n in range(len(floors)):
-        for user in range(instance.usable.shape[1]):
-            floors[n, user] = math.inf
-            if instance.usable[n, user]:
-                link = link_at(instance, weights, n, user, shortlist[n, user, 0])
-                floors[n, user] = min(high_rate_costs(link))
-    return floors
-
-
-@kernel
-def deal_subcarriers(instance: Instance, floors: Floats, order: Ints) -> Ints:
-    """A first assignment: counts that would suit flat channels, dealt out evenly along `order`."""
-    count = _flat_channel_counts(instance, floors)
-    owner = np.empty(len(order), np.int32)
-    credit = np.zeros(len(count))
-    for n in order:
-        richest = 0
-        for service in range(len(count)):
-            credit[service] += count[service]
-            if credit[service] > credit[richest]:
-                richest = service
-        owner[n] = richest
-        credit[richest] -= len(order)
-    return owner
-
-
-@kernel
-def _flat_channel_counts(instance: Instance, floors: Floats) -> Floats:
-    """Give each next subcarrier to the service that would save the most by it."""
-    typical_floor = np.empty(floors.shape[1])
-    for user in range(floors.shape[1]):
-        log_sum, usable = 0.0, 0
-        for n in range(len(floors)):
-            if instance.usable[n, user]:
-                log_sum += math.log(floors[n, user])
-                usable += 1
-        typical_floor[user] = math.exp(log_sum / usable)
-
-    count = np.empty(len(instance.user))
-    saving = np.empty(len(count))
-    spare = len(floors)
-    for service in range(len(count)):
-        count[service] = instance.needed[service]
-        spare -= instance.needed[service]
-        saving[service] = _saving(instance, typical_floor, service, count[service])
-    for _ in range(spare):
-        neediest = 0
-        for service in range(len(count)):
-            if saving[service] > saving[neediest]:
-                neediest = service
-        count[neediest] += 1
-        saving[neediest] = _saving(instance, typical_floor, neediest, count[neediest])
-    return count
-
-
-@kernel
-def _saving(instance: Instance, typical_floor: Floats, service: int, count: float) -> float:
-    """The slope of count·η·(e^(demand / count) - 1), half a subcarrier further on."""
-    slope = 0.0
-    for direction in range(2):
-        nats = instance.demand_nats[service, direction] / (count + 0.5)
-        slope += math.expm1(nats) * (nats - 1) + nats
-    return float(typical_floor[instance.user[service]] * slope)

@@ -7,6 +7,7 @@ import numpy as np
 
 from service.arrays import Floats, Ints
 from service.compiled import kernel
+from service.solver.search import SearchSettings
 
 # Takes chromosomes (rows), may repair or improve them in place, and returns their costs (≥ 0).
 Score = Callable[[Ints], Floats]
@@ -15,21 +16,21 @@ Score = Callable[[Ints], Floats]
 def evolve(
     population: Ints,
     score: Score,
-    *,
     alleles: range,
-    crossover_rate: float,
-    mutation_rate: float,
+    default_mutation_rate: float,
+    settings: SearchSettings,
     rng: np.random.Generator,
 ) -> Iterator[Ints]:
-    """Yield the elite of the first population, then of each generation, for as long as asked."""
+    """Yield the elite of the first population, then of each generation."""
+    given = settings.mutation_rate
+    rates = settings.crossover_rate, default_mutation_rate if given is None else given
     costs = score(population)
-    while True:
-        yield population[costs.argmin()]
-        population = breed(
-            population, costs, alleles.start, alleles.stop, crossover_rate, mutation_rate, rng
-        )
+    yield population[costs.argmin()]
+    for _ in range(settings.generations):
+        population = breed(population, costs, alleles.start, alleles.stop, *rates, rng)
         costs[0] = costs.min()
         costs[1:] = score(population[1:])
+        yield population[costs.argmin()]
 
 
 @kernel

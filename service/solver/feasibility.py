@@ -1,14 +1,13 @@
-"""Proofs that no allocation exists, each told with its cause and a figure to act on."""
+"""The proof that there are too few subcarriers, told with its cause and a figure to act on."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.errors import FieldFault, InfeasibleError, InvalidRequestError
+from service.arrays import Ints
+from service.errors import InfeasibleError, InvalidRequestError
 from service.solver.assignment import repair
-from service.solver.bound import prove_bound
 from service.solver.instance import (
     OFF,
     OVERFLOW_BITS_PER_SYMBOL,
@@ -16,9 +15,6 @@ from service.solver.instance import (
     Reduction,
     subcarriers_needed,
 )
-from service.solver.market import Caps, Market
-from service.solver.relays import shortlist_relays
-from service.solver.virtual_service import pooled_power_w
 
 MOST_NAMED = 5
 
@@ -31,7 +27,7 @@ def check_subcarriers(reduction: Reduction) -> None:
 
     crowded = _crowded_services(instance, np.ones_like(instance.needed))
     if crowded is not None:
-        names, usable = _describe(reduction, crowded)
+        names, usable = describe_services(reduction, crowded)
         raise InfeasibleError.at(
             "services",
             f"{len(crowded)} active service(s) ({names}) need a subcarrier each, but only "
@@ -44,7 +40,7 @@ def check_subcarriers(reduction: Reduction) -> None:
     )
     crowded = _crowded_services(instance, instance.needed) if overflowing is None else overflowing
     assert crowded is not None
-    names, usable = _describe(reduction, crowded)
+    names, usable = describe_services(reduction, crowded)
     bits = instance.demand_nats[crowded].max(axis=1).sum() / usable / math.log(2)
     if overflowing is not None:
         raise InvalidRequestError.at(
@@ -60,75 +56,6 @@ def check_subcarriers(reduction: Reduction) -> None:
     )
 
 
-def check_each_cap(reduction: Reduction) -> None:
-    """Raise if the base station or a user breaks its cap even with all else in its favour.
-
-    That is: every subcarrier, its best first hop on each, and a relay that amplifies without limit.
-    """
-    instance, faults = reduction.instance, []
-    for index, node in enumerate(reduction.problem.nodes[: 1 + reduction.problem.user_count]):
-        if node.max_power_w == math.inf:
-            continue
-        if index == 0:
-            losses, demand_nats = instance.bs_loss, instance.demand_nats[:, 0]
-        else:
-            losses = instance.user_loss[:, index - 1]
-            demand_nats = instance.demand_nats[:, 1] * (instance.user == index - 1)
-        total_nats = float(demand_nats.sum())
-        least_w = pooled_power_w(
-            losses.min(axis=1), total_nats, instance.snr_gap, instance.max_nats
-        )
-        if least_w > node.max_power_w * (1 + 1e-9):
-            names, _ = _describe(reduction, np.flatnonzero(demand_nats).astype(np.int32))
-            message = (
-                f"{node.name} needs at least {least_w:.4g} W to send {names}, "
-                f"but its cap is {node.max_power_w:.4g} W"
-            )
-            faults.append(FieldFault(node.cap_path, message))
-    if faults:
-        raise InfeasibleError.of(faults)
-
-
-def check_caps_together(reduction: Reduction, caps: Caps, prices: Floats, hints: Market) -> None:
-    """Raise if the caps that these prices weigh most cannot all hold.
-
-    Weigh only those nodes' powers. If the least weighted power that meets the demands is above the
-    weighted caps, at least one cap is broken in every allocation (Farkas' lemma).
-    """
-    instance, nodes = reduction.instance, reduction.problem.nodes
-    offset = instance.demand_nats.size
-    capped = np.flatnonzero(prices[offset:] > caps.weights)
-    worth_w = prices[offset + capped] * caps.max_power_w[capped]
-    at_fault = capped[worth_w >= 1e-4 * worth_w.max()]
-    prices, weights = prices.copy(), prices[offset + at_fault]
-    prices[offset:] = 0.0
-    prices[offset + at_fault] = weights
-    allowed_w = float(weights @ caps.max_power_w[at_fault])
-
-    undominated = shortlist_relays(instance, prices[offset:], 1.0, instance.bs_loss.shape[1])
-    slack_w = 1e-4 * allowed_w / len(undominated)
-    least_w = prove_bound(
-        instance, caps._replace(priced=False), undominated, prices, hints, slack_w
-    )
-    if least_w <= allowed_w * (1 + 1e-9):
-        return
-    factor = least_w / allowed_w
-    listed = _name_some([f"{nodes[i].name} ({nodes[i].max_power_w:.4g} W)" for i in at_fault])
-    faults = [
-        FieldFault(
-            nodes[i].cap_path,
-            f"{nodes[i].name} is capped at {nodes[i].max_power_w:.4g} W; raised in step with the "
-            f"other caps at fault, it needs at least {factor * nodes[i].max_power_w:.4g} W",
-        )
-        for i in at_fault
-    ]
-    raise InfeasibleError(
-        f"the demands cannot be met within the cap(s) of {listed}: "
-        f"they would have to rise by at least {100 * (factor - 1):.3g} %",
-        faults,
-    )
-
-
 def _crowded_services(instance: Instance, needed: Ints) -> Ints | None:
     """A set of services that need more subcarriers than they can use, or None."""
     owner = np.full(len(instance.usable), OFF, np.int32)
@@ -141,13 +68,13 @@ def _crowded_services(instance: Instance, needed: Ints) -> Ints | None:
     return np.flatnonzero(confined[instance.user]).astype(np.int32)
 
 
-def _describe(reduction: Reduction, services: Ints) -> tuple[str, int]:
+def describe_services(reduction: Reduction, services: Ints) -> tuple[str, int]:
     """The services' names, and how many subcarriers they can use between them."""
     instance = reduction.instance
     names = [repr(reduction.problem.services[index].id) for index in reduction.services[services]]
-    return _name_some(names), int(instance.usable[:, instance.user[services]].any(axis=1).sum())
+    return name_some(names), int(instance.usable[:, instance.user[services]].any(axis=1).sum())
 
 
-def _name_some(names: Sequence[str]) -> str:
+def name_some(names: Sequence[str]) -> str:
     others = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
     return ", ".join(names[:MOST_NAMED]) + others

@@ -1,4 +1,4 @@
-"""A damped Newton step in the logarithms of prices, each kept within its limits."""
+"""A damped Newton step in the logarithms of multipliers, each kept within its limits."""
 
 import math
 
@@ -10,24 +10,24 @@ from service.compiled import kernel
 
 @kernel
 def newton_step(
-    prices: Floats,
+    multipliers: Floats,
     lowest: Floats,
     highest: Floats,
     gradient: Floats,
     curvature: Floats,
     radius: float,
 ) -> tuple[Floats, float]:
-    """Step uphill on a concave function; return the new prices and the gain to expect.
+    """Step uphill on a concave function; return the new multipliers and the gain to expect.
 
-    Only the lower triangle of `curvature` (the negated Hessian) is read. The damping of a price is
-    its gradient over `radius`: that limits a step which has no curvature to go by, and fades as
-    the gradient does.
+    Only the lower triangle of `curvature` (the negated Hessian) is read. Each multiplier is damped
+    by its gradient over `radius`: that limits a step which has no curvature to go by, and fades
+    as the gradient does.
     """
     moving = np.empty(len(gradient), np.int32)
     size = 0
     for j in range(len(gradient)):
-        at_floor = prices[j] <= lowest[j] and gradient[j] <= 0
-        at_ceiling = prices[j] >= highest[j] and gradient[j] >= 0
+        at_floor = multipliers[j] <= lowest[j] and gradient[j] <= 0
+        at_ceiling = multipliers[j] >= highest[j] and gradient[j] >= 0
         if not (at_floor or at_ceiling):
             moving[size] = j
             size += 1
@@ -41,12 +41,12 @@ def newton_step(
         step[row] = gradient[j]
     _solve_in_place(matrix, step)
 
-    stepped = prices.copy()
+    stepped = multipliers.copy()
     gain = 0.0
     for row in range(size):
         j = moving[row]
         factor = math.exp(min(max(step[row], -3.0), 3.0))
-        stepped[j] = min(max(prices[j] * factor, lowest[j]), highest[j])
+        stepped[j] = min(max(multipliers[j] * factor, lowest[j]), highest[j])
         gain += 0.5 * gradient[j] * step[row]
     return stepped, gain
 

@@ -63,3 +63,16 @@ def _take_best(figures: Floats, margin: float, first: int) -> int:
                 figures[relay, 3] = math.inf
         figures[best, 3] = math.inf
     return best
+
+
+@kernel
+def high_rate_floors(instance: Instance, weights: Floats, shortlist: Ints) -> Floats:
+    """η at the first shortlisted relay, the lesser of both directions: (subcarriers, users)."""
+    floors = np.empty(instance.usable.shape)
+    for n in range(len(floors)):
+        for user in range(instance.usable.shape[1]):
+            floors[n, user] = math.inf
+            if instance.usable[n, user]:
+                link = link_at(instance, weights, n, user, shortlist[n, user, 0])
+                floors[n, user] = min(high_rate_costs(link))
+    return floors

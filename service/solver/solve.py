@@ -6,10 +6,10 @@ import math
 import numpy as np
 
 from service.model.problem import Allocation, Problem
-from service.solver.certified import solve_certified
+from service.solver.certified.driver import solve_certified
 from service.solver.feasibility import check_subcarriers
 from service.solver.instance import reduce_problem
-from service.solver.paper import PaperSearch
+from service.solver.paper.algorithm import solve_as_the_paper
 from service.solver.search import OutOfTime, SearchSettings, Solution
 
 
@@ -26,4 +26,4 @@ def solve(problem: Problem, settings: SearchSettings, out_of_time: OutOfTime) ->
     check_subcarriers(reduction)
     if is_certified:
         return solve_certified(reduction, settings, out_of_time)
-    return PaperSearch(reduction, settings, out_of_time).run()
+    return solve_as_the_paper(reduction, settings, out_of_time)

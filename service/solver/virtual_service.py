@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from service.arrays import Floats
+from service.solver.instance import Instance
 from service.solver.water_filling import water_fill
 
 
@@ -16,10 +17,8 @@ def pooled_power_w(floors: Floats, demand_nats: float, snr_gap: float, max_nats:
     return snr_gap * float(floors @ np.expm1(nats))
 
 
-def virtual_service_power_w(
-    floors: Floats, demand_nats: Floats, snr_gap: float, max_nats: float
-) -> float:
+def virtual_service_power_w(instance: Instance, floors: Floats) -> float:
     """No assignment needs less. `floors` is η (subcarriers, users); each takes its best user's."""
-    best_floors = floors.min(axis=1)
-    totals = demand_nats.sum(axis=0).tolist()
-    return sum((pooled_power_w(best_floors, total, snr_gap, max_nats) for total in totals), 0.0)
+    best_floors, modem = floors.min(axis=1), (instance.snr_gap, instance.max_nats)
+    down_nats, up_nats = instance.demand_nats.sum(axis=0).tolist()
+    return sum(pooled_power_w(best_floors, nats, *modem) for nats in (down_nats, up_nats))

@@ -7,7 +7,7 @@ from service.arrays import Ints
 from service.model.evaluation import Finding
 from service.model.problem import Problem
 from service.settings import Limits
-from service.solver.paper import RATE_POPULATION
+from service.solver.paper.baselines import RATE_POPULATION
 from service.solver.search import SearchSettings
 from service.wire.limits import enforce
 

@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks.support import problem_of
 from benchmarks.workloads import Size, make_request, standard_mix
-from service.solver import prices
+from service.solver.certified import dual_ascent
 from tests.oracles.exhaustive import exhaustive_power_w
 from tests.oracles.forward import assert_holds
 from tests.oracles.scip import scip_range_w
@@ -79,16 +79,18 @@ def test_each_way_to_stop_is_reported():
 
 
 def test_a_warm_start_saves_work(monkeypatch):
-    quotes, quote = [], prices.quote
-    monkeypatch.setattr(prices, "quote", lambda *given: quotes.append(1) or quote(*given))
-    cold_quotes = warm_quotes = 0
+    calls, evaluate = [], dual_ascent.evaluate_dual
+    monkeypatch.setattr(
+        dual_ascent, "evaluate_dual", lambda *given: calls.append(1) or evaluate(*given)
+    )
+    cold_calls = warm_calls = 0
     for request in standard_mix(Size(100, 4, 8, 8)):
         cold = allocate(request)
-        cold_quotes, quotes[:] = cold_quotes + len(quotes), []
+        cold_calls, calls[:] = cold_calls + len(calls), []
         warm = allocate(request, warm_start=cold["subcarriers"])
-        warm_quotes, quotes[:] = warm_quotes + len(quotes), []
+        warm_calls, calls[:] = warm_calls + len(calls), []
         assert warm["total_power_w"] <= cold["total_power_w"] * (1 + 1e-4)
-    assert warm_quotes < 0.9 * cold_quotes
+    assert warm_calls < 0.9 * cold_calls
 
 
 @pytest.mark.parametrize("algorithm", ["certified", "mtwf"])

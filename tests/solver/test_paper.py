@@ -5,11 +5,10 @@ import pytest
 
 from benchmarks.support import problem_of
 from benchmarks.workloads import Size, make_request
-from schemas.requests import Options
-from service.settings import Limits
 from service.solver.instance import reduce_problem
-from service.solver.paper import PaperSearch
-from service.wire.options import to_settings
+from service.solver.paper.fitness import EquivalentObjective
+from service.solver.paper.rates import RateRule
+from service.solver.paper.relay_selection import select_relays
 from tests.oracles.exhaustive import demands_nats, sorted_water_filling
 from tests.support import BRIEF, PAPER_ALGORITHMS, allocate, codes, with_options
 
@@ -61,9 +60,10 @@ def test_the_equivalent_objective_ranks_as_the_approximate_power(load, has_dry_s
     )
     approximate_w = (np.expm1(nats) @ eta).sum(axis=0)
 
-    settings = to_settings(Options(algorithm="mtwf"), problem, Limits(), [])
-    search = PaperSearch(reduce_problem(problem), settings, lambda: False)
-    fitness_w = search.equivalent_objective(owners)
+    instance = reduce_problem(problem).instance
+    selected = select_relays(instance).eta
+    rule = RateRule(selected, np.log(np.dstack([selected, selected])), 0)
+    fitness_w = EquivalentObjective(instance, rule, np.random.default_rng(0), lambda: False)(owners)
 
     assert (virtual == 0).any() == has_dry_subcarriers
     rounding_w = 1e-12 * approximate_w.min()

@@ -24,7 +24,7 @@ class Filling(NamedTuple):
     """The result of the latest fill, and the scratch space that it needs."""
 
     rates: Rates
-    price: Floats  # (services, directions): the watts that one more nat would cost
+    multiplier: Floats  # (services, directions): the watts that one more nat would cost
     power_w: Floats  # (services,), weighted
     members: Ints
     log_floors: Floats  # (directions, members)
@@ -105,7 +105,7 @@ def fill_service(
             log_level = water_fill(
                 log_floors[direction], count, demand_nats, instance.max_nats, nats[direction]
             )
-            filling.price[service, direction] = instance.snr_gap * math.exp(log_level)
+            filling.multiplier[service, direction] = instance.snr_gap * math.exp(log_level)
         filling.work[0] += count + 3
         previous_w, power_w, still_open = power_w, 0.0, 0
         for i in range(count):
@@ -148,53 +148,3 @@ def _logs(costs: tuple[float, float]) -> tuple[float, float]:
 def _expm1(nats: float) -> float:
     """`exp` is the faster of the two, and as exact where nothing cancels."""
     return math.exp(nats) - 1 if nats > 0.01 else math.expm1(nats)
-
-
-@kernel
-def opening_prices(instance: Instance, weights: Floats, rates: Rates) -> Floats:
-    """A price vector to start the dual from: the water levels of a filled assignment.
-
-    A service that has no subcarrier to spare must outbid the others to keep what it has, so its
-    prices rise until its subcarriers are worth as much to it as the others' are to them.
-    """
-    services = len(instance.user)
-    prices = np.zeros(2 * services + len(weights))
-    for node in range(len(weights)):
-        prices[2 * services + node] = weights[node]
-    held, profit_w = np.zeros(services), np.zeros(services)
-    for n in range(len(rates.snr)):
-        snr = rates.snr[n, 0], rates.snr[n, 1]
-        if snr[0] + snr[1] > 0:
-            service = rates.service[n]
-            link = link_at(instance, weights, n, instance.user[service], rates.relay[n])
-            power_w, drive = least_power(link, *snr)
-            costs = snr_costs(link, drive, 1 / drive)
-            for direction in range(2):
-                if snr[direction] > 0:
-                    level = costs[direction] * (snr[direction] + instance.snr_gap)
-                    prices[2 * service + direction] = max(prices[2 * service + direction], level)
-            held[service] += 1
-            profit_w[service] -= power_w
-
-    rival_profit_w = rival_held = 0.0
-    for service in range(services):
-        for direction in range(2):
-            demand_nats = instance.demand_nats[service, direction]
-            profit_w[service] += prices[2 * service + direction] * demand_nats
-        if held[service] > instance.needed[service]:
-            rival_profit_w += max(profit_w[service], 0.0)
-            rival_held += held[service]
-    for service in range(services):
-        wanted_w = held[service] * rival_profit_w / max(rival_held, 1.0)
-        if profit_w[service] < (wanted_w if held[service] == instance.needed[service] else 0.0):
-            worth_w = 0.0
-            for direction in range(2):
-                worth_w += (
-                    prices[2 * service + direction] * instance.demand_nats[service, direction]
-                )
-            missing_w = (wanted_w if held[service] == instance.needed[service] else 0) - profit_w[
-                service
-            ]
-            for direction in range(2):
-                prices[2 * service + direction] *= 1 + missing_w / worth_w
-    return prices

@@ -6,13 +6,11 @@ import numpy as np
 
 from service.arrays import Floats, Ints
 from service.compiled import kernel
-from service.solver.capped_filling import FILL_TOLERANCE, assignment_cost
-from service.solver.exact_filling import Filling, fill_service
+from service.solver.certified.capped_filling import FILL_TOLERANCE, assignment_cost
+from service.solver.certified.dual_function import VALUE, gene_of
+from service.solver.certified.filling import Filling, fill_service
+from service.solver.certified.moves import Neighbourhood
 from service.solver.instance import OFF, Instance
-from service.solver.local_search import Neighbourhood
-from service.solver.market import VALUE
-
-MOST_SUBCARRIERS = 8
 
 
 @kernel
@@ -73,11 +71,11 @@ def enumerate_capped(
 ) -> bool:
     """Caps tie the services together, so go through whole chromosomes, like an odometer.
 
-    `place` holds each subcarrier's digit (0 for OFF, then its options), so a later call can resume.
+    `place` holds each subcarrier's digit (0 for OFF, then its candidates), for a later call.
     A prefix is skipped once its regrets lift the dual's value past `best_w`. Anything better is
     written to `best_genes`. Returns whether there is more to try.
     """
-    instance, caps, market, _, shortlist, prices = around
+    instance, caps, candidates, _, shortlist, multipliers = around
     subcarriers, relays = instance.bs_loss.shape
     genes, missing = np.empty(subcarriers, np.int32), np.empty(len(instance.user), np.int32)
     work_limit = filling.work[0] + max_work
@@ -90,21 +88,23 @@ def enumerate_capped(
         least_w, n = dual_w, -1
         while n + max(short, 1) < subcarriers and least_w < best_w:
             n += 1
-            option = market.first[n] + place[n] - 1 if place[n] else OFF
-            service = market.service[option]
-            genes[n] = OFF if option == OFF else service * relays + market.relay[option]
-            least_w += market.table[option, VALUE] - min(market.table[market.winner[n], VALUE], 0.0)
-            if option != OFF and missing[service] > 0:
+            row = candidates.first[n] + place[n] - 1 if place[n] else OFF
+            service = candidates.service[row]
+            genes[n] = gene_of(candidates, row, relays)
+            least_w += candidates.table[row, VALUE] - min(
+                candidates.table[candidates.best[n], VALUE], 0.0
+            )
+            if row != OFF and missing[service] > 0:
                 missing[service] -= 1
                 short -= 1
         if n == subcarriers - 1 and short == 0 and least_w < best_w:
-            weights = prices[2 * len(missing) :].copy()
+            weights = multipliers[2 * len(missing) :].copy()
             cost_w = assignment_cost(instance, caps, shortlist, genes, filling, weights, best_w)
             if cost_w < best_w:
                 best_w = cost_w
                 for i in range(subcarriers):
                     best_genes[i] = genes[i]
-        while n >= 0 and place[n] == market.first[n + 1] - market.first[n]:
+        while n >= 0 and place[n] == candidates.first[n + 1] - candidates.first[n]:
             n -= 1
         if n < 0:
             return False

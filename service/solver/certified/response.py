@@ -1,7 +1,7 @@
-"""How one link responds to prices: the rates that it would choose, and their sensitivity.
+"""One link's part of the Lagrangian: the rates that minimise it, and their sensitivity.
 
-A price is what one nat is worth to a service, in watts. A link's `value` is its weighted power less
-the worth of what it carries, so a link is worth opening where its value is negative.
+A flow's multiplier is what one nat is worth to it, in watts. A link's `value` is its weighted power
+less the worth of what it carries, so a link is worth opening where its value is negative.
 """
 
 import math
@@ -14,10 +14,10 @@ from service.model.link import Link, best_drive, couplings, snr_costs
 Five = tuple[float, float, float, float, float]  # downlink, uplink, base station, user, relay
 
 
-class Bid(NamedTuple):
-    """What one direction of a service offers, and the most that it takes from one subcarrier."""
+class RateTerm(NamedTuple):
+    """One flow's multiplier, and the most that the flow takes from one subcarrier."""
 
-    price: float
+    multiplier: float
     max_nats: float
     max_snr: float
 
@@ -32,25 +32,31 @@ class Response(NamedTuple):
 
 
 @inline_kernel
-def wanted_snr(bid: Bid, cost: float, snr_gap: float) -> float:
-    return min(max(bid.price / cost - snr_gap, 0.0), bid.max_snr)
+def wanted_snr(term: RateTerm, cost: float, snr_gap: float) -> float:
+    return min(max(term.multiplier / cost - snr_gap, 0.0), term.max_snr)
 
 
 @inline_kernel
-def _is_free(bid: Bid, snr: float) -> bool:
-    return 0 < snr < bid.max_snr
+def _is_free(term: RateTerm, snr: float) -> bool:
+    return 0 < snr < term.max_snr
 
 
 @inline_kernel
-def _nats(bid: Bid, snr: float, snr_gap: float) -> float:
-    if snr >= bid.max_snr:
-        return bid.max_nats
+def free_multiplier(term: RateTerm, snr: float) -> float:
+    """Zero for a direction that is dry or full, since that cannot move."""
+    return term.multiplier if _is_free(term, snr) else 0.0
+
+
+@inline_kernel
+def _nats(term: RateTerm, snr: float, snr_gap: float) -> float:
+    if snr >= term.max_snr:
+        return term.max_nats
     return math.log(1 + snr / snr_gap) if snr > 0 else 0.0
 
 
 @inline_kernel
 def respond(
-    link: Link, high_rate: tuple[float, float], down: Bid, up: Bid, snr_gap: float
+    link: Link, high_rate: tuple[float, float], down: RateTerm, up: RateTerm, snr_gap: float
 ) -> Response:
     """The local minimum of the value nearest to the high-rate solution; all zero if there is none.
 
@@ -80,7 +86,11 @@ def respond(
         if abs(step) < 0.01:
             nats_down, nats_up = _nats(down, snr_down, snr_gap), _nats(up, snr_up, snr_gap)
             value = drive + cost_down * snr_down + cost_up * snr_up
-            value -= down.price * nats_down + up.price * nats_up + 0.5 * step * (falling - rising)
+            value -= (
+                down.multiplier * nats_down
+                + up.multiplier * nats_up
+                + 0.5 * step * (falling - rising)
+            )
             return Response(value, drive * (1 + step), snr_down, snr_up, nats_down, nats_up)
         step = min(max(step, -0.7), 0.7)
         drive *= (2 + step) / (2 - step)
@@ -109,15 +119,15 @@ def add_sensitivity(
     link: Link,
     drive: float,
     snr: tuple[float, float],
-    free_price: tuple[float, float],
+    free: tuple[float, float],
     snr_gap: float,
     share: float,
     capped: bool,
 ) -> None:
-    """Add how the link's nats and node powers move with the logarithms of prices and weights.
+    """Add how the link's nats and node powers move with the logarithms of the multipliers.
 
     The link has three unknowns (each direction's nats, and the drive), and each adds one term of
-    rank one. `free_price` is zero for a direction that is dry or full, since that cannot move.
+    rank one. `free` holds each direction's `free_multiplier`.
     """
     coupling_down, coupling_up = couplings(link)
     noise_down, noise_up = coupling_down / drive, coupling_up / drive
@@ -125,26 +135,22 @@ def add_sensitivity(
     by_bs, by_user = -noise_down * snr[0], -noise_up * snr[1]
     by_relay = drive * (1 + snr[0] + snr[1])
     unrelieved = stiffness = by_relay - by_bs - by_user
-    if free_price[0] > 0:
+    if free[0] > 0:
         total = snr[0] + snr_gap
         sender = total * (link.first_hop_down + noise_down)
         relay = total * (link.second_hop_down + drive)
-        add_outer(
-            curvature, at, (-free_price[0], 0.0, sender, 0.0, relay), share / free_price[0], capped
-        )
+        add_outer(curvature, at, (-free[0], 0.0, sender, 0.0, relay), share / free[0], capped)
         by_down = total * (drive - noise_down)
-        relief = by_down / free_price[0]
+        relief = by_down / free[0]
         by_bs, by_relay = by_bs - relief * sender, by_relay - relief * relay
         stiffness -= relief * by_down
-    if free_price[1] > 0:
+    if free[1] > 0:
         total = snr[1] + snr_gap
         sender = total * (link.first_hop_up + noise_up)
         relay = total * (link.second_hop_up + drive)
-        add_outer(
-            curvature, at, (0.0, -free_price[1], 0.0, sender, relay), share / free_price[1], capped
-        )
+        add_outer(curvature, at, (0.0, -free[1], 0.0, sender, relay), share / free[1], capped)
         by_up = total * (drive - noise_up)
-        relief = by_up / free_price[1]
+        relief = by_up / free[1]
         by_user, by_relay = by_user - relief * sender, by_relay - relief * relay
         stiffness -= relief * by_up
     stiffness = max(stiffness, 0.1 * unrelieved)

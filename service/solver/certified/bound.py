@@ -1,4 +1,4 @@
-"""The proof: a lower bound on the weighted power that holds for any prices.
+"""The proof: a lower bound on the weighted power that holds for any multipliers.
 
 It needs each link's least value over all drives, and that value can have several local minima. But
 taken as a function of the pair (drive, 1 / drive), it is a minimum of linear functions: concave and
@@ -14,16 +14,23 @@ import numpy as np
 from service.arrays import Floats, Ints
 from service.compiled import inline_kernel, kernel
 from service.model.link import LEAST_DRIVE_W, Link, couplings, snr_costs
+from service.solver.certified.dual_function import (
+    DRIVE,
+    VALUE,
+    Candidates,
+    Caps,
+    constraint_terms,
+    rate_terms,
+)
 from service.solver.instance import Instance, link_at
-from service.solver.market import DRIVE, VALUE, Caps, Market, bids_at, owed
 from service.solver.relays import END
 
 FIRST_STRIDE = 0.012
 LEAST_STRIDE = 1e-4
 ROUNDING_ALLOWANCE = 1e-12
 
-# Rows of the table of bids that `_least_value` reads; each direction has all four.
-PRICE, LOG_PRICE, MAX_NATS, MAX_SNR = range(4)
+# Rows of the table of terms that `_least_value` reads; each direction has all four.
+MULTIPLIER, LOG_MULTIPLIER, MAX_NATS, MAX_SNR = range(4)
 
 
 @kernel
@@ -31,17 +38,17 @@ def prove_bound(
     instance: Instance,
     caps: Caps,
     undominated: Ints,
-    prices: Floats,
-    hints: Market,
+    multipliers: Floats,
+    hints: Candidates,
     slack_w: float,
 ) -> float:
     """No allocation within the caps has less weighted power than this.
 
-    `undominated` is the complete shortlist at these prices' weights. Each subcarrier gives away
-    about `slack_w` at most, which trades tightness for time.
+    `undominated` is the complete shortlist at the multipliers' weights. Each subcarrier gives
+    away about `slack_w` at most, which trades tightness for time.
     """
     services, users = len(instance.user), undominated.shape[1]
-    weights, bids = prices[2 * services :], _bid_table(instance, prices)
+    weights, terms = multipliers[2 * services :], _term_table(instance, multipliers)
     first_service = np.zeros(users + 1, np.int32)
     for user in range(users):
         first_service[user + 1] = first_service[user]
@@ -50,8 +57,8 @@ def prove_bound(
 
     values_w = 0.0
     for n in range(len(undominated)):
-        winner = hints.winner[n]
-        aim_w, least_w = min(hints.table[winner, VALUE], 0.0), 0.0
+        best = hints.best[n]
+        aim_w, least_w = min(hints.table[best, VALUE], 0.0), 0.0
         for user in range(users):
             span = first_service[user], first_service[user + 1]
             for place in range(undominated.shape[2]):
@@ -60,42 +67,44 @@ def prove_bound(
                     break
                 link = link_at(instance, weights, n, user, relay)
                 anchor, stride = max(math.sqrt(max(couplings(link))), LEAST_DRIVE_W), 1.0
-                won = relay == hints.relay[winner] and span[0] <= hints.service[winner] < span[1]
-                if won and hints.table[winner, VALUE] < 0:
-                    anchor, stride = hints.table[winner, DRIVE], FIRST_STRIDE
+                won = relay == hints.relay[best] and span[0] <= hints.service[best] < span[1]
+                if won and hints.table[best, VALUE] < 0:
+                    anchor, stride = hints.table[best, DRIVE], FIRST_STRIDE
                 for side in (1.0, -1.0):
                     corner_w, aim_w = _walk(
-                        link, bids, span, instance.snr_gap, anchor, side * stride, aim_w, slack_w
+                        link, terms, span, instance.snr_gap, anchor, side * stride, aim_w, slack_w
                     )
                     least_w = min(least_w, corner_w)
         values_w += least_w
 
-    terms = np.zeros(len(prices))
-    bound_w = values_w + owed(instance, caps, prices, terms)
+    terms = np.zeros(len(multipliers))
+    bound_w = values_w + constraint_terms(instance, caps, multipliers, terms)
     magnitude_w = -values_w
-    for j in range(len(prices)):
-        magnitude_w += abs(terms[j]) + (0.1 * prices[j] if j < 2 * services else 0.0)
+    for j in range(len(multipliers)):
+        magnitude_w += abs(terms[j]) + (0.1 * multipliers[j] if j < 2 * services else 0.0)
     return bound_w - ROUNDING_ALLOWANCE * magnitude_w
 
 
 @kernel
-def _bid_table(instance: Instance, prices: Floats) -> Floats:
-    bids = bids_at(instance, prices)
-    table = np.empty((2, 4, len(bids)))
-    for service in range(len(bids)):
+def _term_table(instance: Instance, multipliers: Floats) -> Floats:
+    terms = rate_terms(instance, multipliers)
+    table = np.empty((2, 4, len(terms)))
+    for service in range(len(terms)):
         for direction in range(2):
-            price = bids[service, direction, 0]
-            table[direction, PRICE, service] = price
-            table[direction, LOG_PRICE, service] = math.log(max(price / instance.snr_gap, 1e-300))
-            table[direction, MAX_NATS, service] = bids[service, direction, 1]
-            table[direction, MAX_SNR, service] = bids[service, direction, 2]
+            multiplier = terms[service, direction, 0]
+            table[direction, MULTIPLIER, service] = multiplier
+            table[direction, LOG_MULTIPLIER, service] = math.log(
+                max(multiplier / instance.snr_gap, 1e-300)
+            )
+            table[direction, MAX_NATS, service] = terms[service, direction, 1]
+            table[direction, MAX_SNR, service] = terms[service, direction, 2]
     return table
 
 
 @inline_kernel
 def _walk(
     link: Link,
-    bids: Floats,
+    terms: Floats,
     span: tuple[int, int],
     snr_gap: float,
     drive: float,
@@ -110,11 +119,11 @@ def _walk(
     least_w = 0.0
     while True:
         corner_w = _least_value(
-            link, bids, span, snr_gap, drive * (1 - stride), (1 + stride) / drive
+            link, terms, span, snr_gap, drive * (1 - stride), (1 + stride) / drive
         )
         if corner_w < aim_w - slack_w and abs(stride) > LEAST_STRIDE:
             probe = drive * (2 - stride) / (2 + stride)
-            aim_w = min(aim_w, _least_value(link, bids, span, snr_gap, probe, 1 / probe))
+            aim_w = min(aim_w, _least_value(link, terms, span, snr_gap, probe, 1 / probe))
             if corner_w < aim_w - slack_w:
                 stride /= 3
                 continue
@@ -128,7 +137,7 @@ def _walk(
 @inline_kernel
 def _least_value(
     link: Link,
-    bids: Floats,
+    terms: Floats,
     span: tuple[int, int],
     snr_gap: float,
     drive: float,
@@ -143,18 +152,20 @@ def _least_value(
     for service in range(span[0], span[1]):
         least_w = min(
             least_w,
-            _direction_value(bids, 0, service, cost_down, log_down, snr_gap)
-            + _direction_value(bids, 1, service, cost_up, log_up, snr_gap),
+            _direction_value(terms, 0, service, cost_down, log_down, snr_gap)
+            + _direction_value(terms, 1, service, cost_up, log_up, snr_gap),
         )
     return drive + least_w
 
 
 @inline_kernel
 def _direction_value(
-    bids: Floats, direction: int, service: int, cost: float, log_cost: float, snr_gap: float
+    terms: Floats, direction: int, service: int, cost: float, log_cost: float, snr_gap: float
 ) -> float:
     at = np.uint64(service)  # Unsigned, which spares the test for a negative index.
-    price = bids[direction, PRICE, at]
-    power_w = min(max(price - snr_gap * cost, 0.0), cost * bids[direction, MAX_SNR, at])
-    nats = min(max(bids[direction, LOG_PRICE, at] - log_cost, 0.0), bids[direction, MAX_NATS, at])
-    return float(power_w - price * nats)
+    multiplier = terms[direction, MULTIPLIER, at]
+    power_w = min(max(multiplier - snr_gap * cost, 0.0), cost * terms[direction, MAX_SNR, at])
+    nats = min(
+        max(terms[direction, LOG_MULTIPLIER, at] - log_cost, 0.0), terms[direction, MAX_NATS, at]
+    )
+    return float(power_w - multiplier * nats)

@@ -1,0 +1,1 @@
+"""The default algorithm. Start at `driver`, which calls the other modules in order."""

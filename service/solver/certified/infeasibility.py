@@ -1,0 +1,85 @@
+"""Proofs that the power caps cannot hold, each told with its cause and a figure to act on."""
+
+import math
+
+import numpy as np
+
+from service.arrays import Floats
+from service.errors import FieldFault, InfeasibleError
+from service.solver.certified.bound import prove_bound
+from service.solver.certified.dual_function import Candidates, Caps
+from service.solver.feasibility import describe_services, name_some
+from service.solver.instance import Reduction
+from service.solver.relays import shortlist_relays
+from service.solver.virtual_service import pooled_power_w
+
+
+def check_each_cap(reduction: Reduction) -> None:
+    """Raise if the base station or a user breaks its cap even with all else in its favour.
+
+    That is: every subcarrier, its best first hop on each, and a relay that amplifies without limit.
+    """
+    instance, faults = reduction.instance, []
+    for index, node in enumerate(reduction.problem.nodes[: 1 + reduction.problem.user_count]):
+        if node.max_power_w == math.inf:
+            continue
+        if index == 0:
+            losses, demand_nats = instance.bs_loss, instance.demand_nats[:, 0]
+        else:
+            losses = instance.user_loss[:, index - 1]
+            demand_nats = instance.demand_nats[:, 1] * (instance.user == index - 1)
+        total_nats = float(demand_nats.sum())
+        least_w = pooled_power_w(
+            losses.min(axis=1), total_nats, instance.snr_gap, instance.max_nats
+        )
+        if least_w > node.max_power_w * (1 + 1e-9):
+            names, _ = describe_services(reduction, np.flatnonzero(demand_nats).astype(np.int32))
+            message = (
+                f"{node.name} needs at least {least_w:.4g} W to send {names}, "
+                f"but its cap is {node.max_power_w:.4g} W"
+            )
+            faults.append(FieldFault(node.cap_path, message))
+    if faults:
+        raise InfeasibleError.of(faults)
+
+
+def check_caps_together(
+    reduction: Reduction, caps: Caps, multipliers: Floats, hints: Candidates
+) -> None:
+    """Raise if the caps that these multipliers weigh most cannot all hold.
+
+    Weigh only those nodes' powers. If the least weighted power that meets the demands is above the
+    weighted caps, at least one cap is broken in every allocation (Farkas' lemma).
+    """
+    instance, nodes = reduction.instance, reduction.problem.nodes
+    offset = instance.demand_nats.size
+    capped = np.flatnonzero(multipliers[offset:] > caps.weights)
+    worth_w = multipliers[offset + capped] * caps.max_power_w[capped]
+    at_fault = capped[worth_w >= 1e-4 * worth_w.max()]
+    multipliers, weights = multipliers.copy(), multipliers[offset + at_fault]
+    multipliers[offset:] = 0.0
+    multipliers[offset + at_fault] = weights
+    allowed_w = float(weights @ caps.max_power_w[at_fault])
+
+    undominated = shortlist_relays(instance, multipliers[offset:], 1.0, instance.bs_loss.shape[1])
+    slack_w = 1e-4 * allowed_w / len(undominated)
+    least_w = prove_bound(
+        instance, caps._replace(enforced=False), undominated, multipliers, hints, slack_w
+    )
+    if least_w <= allowed_w * (1 + 1e-9):
+        return
+    factor = least_w / allowed_w
+    listed = name_some([f"{nodes[i].name} ({nodes[i].max_power_w:.4g} W)" for i in at_fault])
+    faults = [
+        FieldFault(
+            nodes[i].cap_path,
+            f"{nodes[i].name} is capped at {nodes[i].max_power_w:.4g} W; raised in step with the "
+            f"other caps at fault, it needs at least {factor * nodes[i].max_power_w:.4g} W",
+        )
+        for i in at_fault
+    ]
+    raise InfeasibleError(
+        f"the demands cannot be met within the cap(s) of {listed}: "
+        f"they would have to rise by at least {100 * (factor - 1):.3g} %",
+        faults,
+    )

@@ -1,0 +1,148 @@
+"""From the dual's shares to the best allocation: rounding, local search, breeding, enumeration."""
+
+import math
+
+import numpy as np
+
+from service.arrays import Floats, Ints
+from service.solver.assignment import repair_genes
+from service.solver.certified import tuning
+from service.solver.certified.capped_filling import BROKEN_CAP_COST
+from service.solver.certified.dual_ascent import DualPoint
+from service.solver.certified.enumeration import best_partition, enumerate_capped
+from service.solver.certified.estimate import new_lookup
+from service.solver.certified.filling import new_filling
+from service.solver.certified.incumbent import Incumbent, filled
+from service.solver.certified.local_search import descend_by_estimate, descend_exactly
+from service.solver.certified.moves import Neighbourhood
+from service.solver.certified.rounding import round_shares
+from service.solver.certified.task import Task
+from service.solver.esga import evolve
+from service.solver.instance import OFF
+from service.solver.search import StopReason
+
+
+class PrimalSearch:
+    """`best` improves until it is within the tolerance of `bound_w`, or another rule stops it."""
+
+    def __init__(self, task: Task, dual: DualPoint, bound_w: float, best: Incumbent) -> None:
+        self.best = best
+        self.history_w: list[float] = []
+        self._task, self._dual, self._bound_w = task, dual, bound_w
+        instance, caps, settings = task.instance, task.caps, task.settings
+        lookup = new_lookup(instance, caps, dual.candidates, dual.multipliers)
+        self._around = Neighbourhood(
+            instance, caps, dual.candidates, lookup, dual.shortlist, dual.multipliers
+        )
+        self._filling = new_filling(instance)
+        self._enough_w = bound_w * (1 + settings.gap_tolerance * (1 - 1e-6))
+        stall_work = tuning.CAPPED_STALL_WORK if caps.enforced else tuning.STALL_WORK
+        stall_work += tuning.STALL_WORK_PER_SUBCARRIER * len(task.order)
+        self._patience: float = settings.population * stall_work
+        self._work_at_progress = 0.0
+        self._costs_w: dict[bytes, float] = {}  # Of the chromosomes that have been improved.
+
+    def run(self, warm_genes: Ints | None) -> StopReason:
+        is_small = len(self._task.order) <= tuning.MOST_ENUMERATED
+        self._round(warm_genes)  # Often enough, so the population waits for its verdict.
+        reason = self._stop_reason()
+        if reason is None:
+            is_quicker_to_enumerate = is_small and not self._task.caps.enforced
+            reason = "stalled" if is_quicker_to_enumerate else self._breed()
+        return self._enumerate() if reason == "stalled" and is_small else reason
+
+    def _round(self, warm_genes: Ints | None) -> None:
+        warm_w = math.inf
+        if warm_genes is not None and self.best.cost_w > self._enough_w:
+            warm_w = self._improve(warm_genes.copy(), 0)
+        if self.best.cost_w > self._enough_w:
+            rounded_w = self._improve(self._rounding(np.zeros(self._dither_length)), 0)
+            if warm_w <= rounded_w < BROKEN_CAP_COST:
+                self._patience *= tuning.WARM_PATIENCE
+
+    @property
+    def _dither_length(self) -> int:
+        return len(self._task.instance.user) + int(self._task.instance.bs_loss.shape[1]) + 2
+
+    def _rounding(self, dither: Floats) -> Ints:
+        return round_shares(self._task.instance, self._dual.candidates, self._task.order, dither)
+
+    def _breed(self) -> StopReason:
+        settings, instance = self._task.settings, self._task.instance
+        rng, length = np.random.default_rng(settings.seed), len(self._task.order)
+
+        def score(population: Ints) -> Floats:
+            """Each chromosome's power above the bound, after its local search."""
+            costs_w = np.full(len(population), math.inf)
+            for row, start in enumerate(rng.integers(0, length, len(population)).tolist()):
+                if not self._stop_reason():
+                    costs_w[row] = max(self._improve(population[row], start) - self._bound_w, 0.0)
+            return costs_w
+
+        dithers = rng.uniform(-1, 1, (settings.population - 1, self._dither_length))
+        population = np.array([self.best.genes, *map(self._rounding, dithers)])
+        alleles = range(OFF, len(instance.user) * instance.bs_loss.shape[1])
+        mutation_rate = min(tuning.MUTATIONS_PER_CHROMOSOME / length, 0.5)
+        for _ in evolve(population, score, alleles, mutation_rate, settings, rng):
+            if self.best.is_valid:
+                self.history_w.append(self.best.cost_w)
+            if reason := self._stop_reason():
+                return reason
+        return "generation_limit"
+
+    def _enumerate(self) -> StopReason:
+        task, dual, filling = self._task, self._dual, self._filling
+        if not task.caps.enforced:
+            self._offer(best_partition(task.instance, dual.weights, dual.shortlist, filling))
+            return "stalled"
+        place = np.zeros(len(task.order), np.int32)
+        for _ in range(tuning.ENUMERATION_SLICES):
+            genes, best_w = self.best.genes.copy(), self.best.cost_w
+            has_more = enumerate_capped(
+                self._around, place, genes, filling, best_w, dual.value_w, self._patience / 2
+            )
+            self._offer(genes)
+            if task.out_of_time():
+                return "time_limit"
+            if not has_more:
+                break
+        return "stalled"
+
+    def _improve(self, genes: Ints, start: int) -> float:
+        """Repair `genes` and search around them, from subcarrier `start` on; return their cost."""
+        around, filling = self._around, self._filling
+        filling.work[0] += tuning.CHROMOSOME_WORK
+        repair_genes(around.instance, around.shortlist, genes, start)
+        repaired, room_w = genes.copy(), 0.8 * (self._enough_w - self._dual.value_w)
+        descend_by_estimate(around, genes, filling.work, start, room_w, self._patience / 2)
+        if genes.tobytes() in self._costs_w:  # The estimate leads nowhere new, so do without it.
+            genes[:] = repaired
+        key = genes.tobytes()
+        if key not in self._costs_w:
+            best_w, cost_w = self.best.cost_w, self._offer(genes)
+            is_contender = cost_w - self._bound_w < 2 * (best_w - self._bound_w)
+            if is_contender and not self._stop_reason():
+                descend_exactly(around, genes, filling, start, self._enough_w, self._patience / 6)
+                if genes.tobytes() != key:
+                    cost_w = self._offer(genes)
+            self._costs_w[key] = self._costs_w[genes.tobytes()] = cost_w
+        return self._costs_w[key]
+
+    def _offer(self, genes: Ints) -> float:
+        """The exact cost of a valid chromosome, which becomes `best` if it is."""
+        offer = filled(self._task, genes, self._dual.weights, self._dual.shortlist, self._filling)
+        cost_w, accuracy = offer.cost_w, self._task.accuracy
+        if self.best.cost_w - cost_w > max(
+            0.1 * accuracy * cost_w, 0.02 * (cost_w - self._bound_w)
+        ):
+            self._work_at_progress = self._filling.work[0]
+        if cost_w < self.best.cost_w:
+            self.best = offer
+        return cost_w
+
+    def _stop_reason(self) -> StopReason | None:
+        if self.best.cost_w <= self._enough_w:
+            return "gap_reached"
+        if self._filling.work[0] - self._work_at_progress > self._patience:
+            return "stalled"
+        return "time_limit" if self._task.out_of_time() else None

@@ -1,0 +1,43 @@
+"""What every stage is given, and none changes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from service.arrays import Floats, Ints
+from service.solver.certified.dual_function import Caps
+from service.solver.certified.tuning import SHORTLIST_LENGTH
+from service.solver.instance import Instance, Reduction
+from service.solver.relays import high_rate_floors, shortlist_relays
+from service.solver.search import OutOfTime, SearchSettings
+
+
+@dataclass(frozen=True)
+class Task:
+    reduction: Reduction
+    settings: SearchSettings
+    out_of_time: OutOfTime
+    caps: Caps
+    undominated: Ints  # (subcarriers, users, relays), at the nodes' own weights
+    shortlist: Ints  # Its first few columns.
+    floors: Floats  # (subcarriers, users): η through the best relay
+    order: Ints  # The subcarriers, from the least η to the greatest.
+
+    @property
+    def instance(self) -> Instance:
+        return self.reduction.instance
+
+    @property
+    def accuracy(self) -> float:
+        """The gap tolerance, within the range that the stages can work to."""
+        return min(max(self.settings.gap_tolerance, 1e-6), 0.1)
+
+
+def uncapped_task(reduction: Reduction, settings: SearchSettings, out_of_time: OutOfTime) -> Task:
+    instance, problem = reduction.instance, reduction.problem
+    caps = Caps(problem.power_weights, problem.max_power_w, enforced=False)
+    undominated = shortlist_relays(instance, caps.weights, 1.0, instance.bs_loss.shape[1])
+    shortlist = np.ascontiguousarray(undominated[:, :, :SHORTLIST_LENGTH])
+    floors = high_rate_floors(instance, caps.weights, shortlist)
+    order = np.argsort(floors.min(axis=1), kind="stable").astype(np.int32)
+    return Task(reduction, settings, out_of_time, caps, undominated, shortlist, floors, order)

@@ -1,0 +1,41 @@
+"""The constants that trade time for quality, by stage. None of them bears on what is proved."""
+
+# Relays.
+SHORTLIST_LENGTH = 8  # More than this are rarely undominated, and each costs a candidate.
+RELAY_MARGIN = 1.3  # Caps move the weights, so relays this close to undominated stay listed.
+FEW_SUBCARRIERS = 16  # Up to here an answer's weights can end far from the dual's: list them all.
+
+# The dual ascent. Smoothing is relative to what the demands are worth on each open subcarrier.
+FIRST_SMOOTHING = 0.07  # Wide enough for Newton's method to converge from a rough assignment.
+WARM_SMOOTHING = 0.018  # A warm start is nearer, and skips one reduction.
+SMOOTHING_FACTOR = 0.25  # The sharpest reduction that a few steps recover from.
+LEAST_SMOOTHING = 1e-7  # Below this, rounding errors steer.
+FIRST_RADIUS = 0.5  # The trust radius, in the logarithm of a multiplier.
+RADIUS_PER_SMOOTHING = 3.0  # A less smoothed dual bends more sharply.
+LEAST_RADIUS_PER_SMOOTHING = 0.03  # A radius that shrinks to this has met a kink.
+LEAST_SAMPLE = 64  # Until the last steps, an even sample of the subcarriers stands for all,
+SAMPLE_PER_SERVICE = 8  # provided that each service has a few of them.
+MAX_REDUCTIONS, MAX_STEPS_PER_REDUCTION = 60, 25  # Reached only where the caps cannot hold.
+MAX_DUAL_MARKUP = 1e12  # Keeps a cap's multiplier finite there.
+SUSPECT_MARKUP = 4.0  # From here on, it pays to try to prove that they cannot.
+
+# The parts of the gap tolerance that the ascent and the proof may each use up.
+DUAL_ACCURACY = 0.2
+PROOF_SLACK = 0.03
+
+# The search. Work is counted in subcarriers visited, not in seconds, so that answers repeat.
+STALL_WORK = 2500  # Without progress, for each member of the population,
+STALL_WORK_PER_SUBCARRIER = 10  # and more on a longer chromosome.
+CAPPED_STALL_WORK = 25_000  # Under caps, one exact cost takes about ten fills.
+WARM_PATIENCE = 0.1  # A warm start that beats a fresh rounding has been searched already.
+CHROMOSOME_WORK = 400  # What one chromosome costs outside the kernels.
+ESTIMATE_WORK = 0.3  # What the estimate of one move costs.
+MUTATIONS_PER_CHROMOSOME = 5  # Local search would undo fewer.
+FIRST_PARTNERS = 4  # Of a swap. More are tried once these stop helping.
+ESTIMATE_ERROR = 2.5  # How far off the estimate may be, as a factor,
+FEW_HELD = 4  # for a service with fewer subcarriers than this.
+NODE_ELASTICITY = 0.3  # The typical -d ln(power) / d ln(weight) of a node.
+
+# Enumeration.
+MOST_ENUMERATED = 8  # Subcarriers: 3^8 subsets of subsets take about a millisecond.
+ENUMERATION_SLICES = 50  # Under caps; each is half the work of a stall.
