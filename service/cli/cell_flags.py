@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 
 from service.cli.arguments import bounded
+from service.cli.channel_flags import add_reserve_flag
 from service.lab.channels.fading import CHANNEL_MODELS
 from service.lab.presets import CELLS, TRAFFIC, Cell
 from service.settings import Limits
@@ -19,6 +20,7 @@ def add_cell_flags(parser: argparse.ArgumentParser, preset: str) -> None:
     group.add_argument("--users", type=bounded(int, 1), metavar="N", help="(default: 1)")
     group.add_argument("--relays", type=bounded(int, 1), metavar="N")
     group.add_argument("--subcarriers", type=bounded(int, 1), metavar="N")
+    add_reserve_flag(group)
     group.add_argument("--channel", type=str.lower, choices=CHANNEL_MODELS, help="fading profile")
     group.add_argument("--seed", type=bounded(int, 0), default=0, help="(default: 0)")
     parser.set_defaults(default_preset=preset)

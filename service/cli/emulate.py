@@ -13,10 +13,10 @@ from schemas.requests import AllocateRequest
 from service.arrays import Floats
 from service.cli.arguments import AddCommand, bounded, note, read_object, show
 from service.cli.cell_flags import add_cell_flags, chosen_cell
+from service.cli.channel_flags import add_trace_flags, chosen_trace, reserved_field
 from service.client import Client, connect
 from service.errors import InvalidRequestError
 from service.lab.channels.fading import Fading, ModelledFading, RecordedFading
-from service.lab.channels.files import read_array
 from service.lab.own_service import own_service
 from service.lab.presets import path_gains, preset_request
 from service.settings import Limits
@@ -25,7 +25,7 @@ from service.wire.faults import validate
 from service.wire.gains import power_gains
 
 REQUEST_TIMEOUT_S = 20.0
-PRESET_FLAGS = ("preset", "traffic", "users", "relays", "subcarriers")
+PRESET_FLAGS = ("preset", "traffic", "users", "relays", "subcarriers", "reserve")
 
 
 def register(add_command: AddCommand) -> None:
@@ -52,13 +52,10 @@ def register(add_command: AddCommand) -> None:
         ("--feedback-delay-s", bounded(float, 0, 3600), 0.0, "age of the channel that is reported"),
         ("--doppler-hz", bounded(float, 0, 1e5), 5.0, "greatest Doppler shift"),
         ("--delay-spread-s", bounded(float, 0, 1e-3), 300e-9, "of a TDL profile"),
-        ("--trace-interval-s", bounded(float, 1e-9), 0.01, "between a trace's snapshots"),
     ):
         text = f"{summary} (default: {default:g})"
         group.add_argument(flag, type=kind, default=default, metavar="X", help=text)
-    group.add_argument(
-        "--trace", metavar="FILE", help="recorded fading: (snapshots, links, subcarriers), complex"
-    )
+    add_trace_flags(parser)
     parser.set_defaults(run=run)
 
 
@@ -68,7 +65,7 @@ def run(options: argparse.Namespace) -> None:
     from service.lab.emulator.reservation_text import KEY, run_text
 
     rng = np.random.default_rng(options.seed)
-    trace = read_array(options.trace, note) if options.trace else None
+    trace = chosen_trace(options, knows_subcarriers=bool(options.file or options.subcarriers))
     request = _request(options, trace, rng)
     bs_gain, user_gain = power_gains(request.channels, Limits())
     mean_gains = np.concatenate([bs_gain[None], user_gain]).mean(axis=2, keepdims=True)
@@ -111,10 +108,10 @@ def _request(
         return validate(AllocateRequest, read_object(options.file))
     cell = chosen_cell(options)
     subcarriers = cell.subcarriers
-    if trace is not None and trace.ndim and options.subcarriers is None:
+    if trace is not None and options.subcarriers is None:
         subcarriers = trace.shape[-1]
     gains = path_gains(cell, options.users or 1, rng)[:, :, None].repeat(subcarriers, axis=2)
-    request = preset_request(cell, gains)
+    request = preset_request(cell, gains) | reserved_field(options, subcarriers)
     # A trace divides the preset's band in its own way.
     request["bandwidth_hz"] = cell.subcarriers * cell.subcarrier_hz
     return validate(AllocateRequest, request)

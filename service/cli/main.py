@@ -12,7 +12,13 @@ from service.cli import answer, emulate, plot, scenario, serve, study
 from service.errors import MtwfError
 from service.text import printable
 
-EXTRA_BY_MODULE = {"matplotlib": "lab", "scipy": "lab", "tqdm": "lab", "distributed": "cluster"}
+EXTRA_BY_MODULE = {
+    "matio": "lab",
+    "matplotlib": "lab",
+    "scipy": "lab",
+    "tqdm": "lab",
+    "distributed": "cluster",
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -6,7 +6,6 @@ from typing import Protocol
 import numpy as np
 
 from service.arrays import Complexes, Floats
-from service.errors import InvalidRequestError
 from service.lab.channels.profiles import PROFILES
 
 CHANNEL_MODELS = ("rayleigh", *PROFILES)
@@ -64,20 +63,13 @@ class ModelledFading:
 
 
 class RecordedFading:
-    """Replays responses of shape (snapshots, links, subcarriers), starting over at their end.
+    """Replays power gains of shape (snapshots, links, subcarriers), starting over at their end.
 
     Where more links are asked for than were recorded, distant snapshots stand in for the others.
     """
 
-    def __init__(self, responses: Complexes, links: int, interval_s: float) -> None:
-        if responses.ndim != 3 or not responses.size:
-            raise InvalidRequestError(
-                f"a trace has the shape (snapshots, links, subcarriers), not {responses.shape}"
-            )
-        gains = np.abs(responses.astype(np.complex128)) ** 2
-        if not 0 < gains.mean() < math.inf:
-            raise InvalidRequestError("the trace holds NaN, infinity, or nothing but zeros")
-        self._gains: Floats = gains / gains.mean()
+    def __init__(self, gains: Floats, links: int, interval_s: float) -> None:
+        self._gains = gains
         self._interval_s = interval_s
         snapshots, recorded, _ = gains.shape
         lap, self._link = np.divmod(np.arange(links), recorded)

@@ -1,105 +1,81 @@
-"""A user's channel files (.npy, .npz, .mat or CSV) as arrays, and those as power gains."""
+"""One array out of a user's file: .npy, .npz, .mat or CSV. The content decides which."""
 
 import io
+import re
+import zipfile
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
-from service.arrays import Floats
 from service.errors import InvalidRequestError
-from service.lab.channels.csv_matrix import Note, read_csv_matrix
+from service.lab.channels.csv_array import read_csv_array
+from service.lab.channels.headings import stated_unit
+from service.lab.channels.mat_file import read_mat_file
+from service.lab.channels.stored import Declared, Note, StoredArray
 from service.wire.faults import excerpt
 
+Arrays = dict[str, np.ndarray | None]  # None for what is not plain numbers.
+MOST_NAMES_LISTED = 20
 
-def read_array(source: str, note: Note) -> np.ndarray:
-    """`source` is a file, or FILE:NAME for one of several arrays in it. The content decides."""
+
+def read_stored(source: str, declared: Declared, note: Note) -> StoredArray:
+    """`source` is a file, or FILE:NAME for one of several arrays or columns in it."""
     file, name = source, None
     if ":" in source and not Path(source).exists():
         file, name = source.rsplit(":", 1)
-    content = Path(file).read_bytes()
-    try:
-        array = _pick(_arrays_in(content, Path(file).suffix.lower(), note), name)
-    except InvalidRequestError as error:
-        raise InvalidRequestError(f"{file}: {error.detail}") from None
-    if array.dtype.kind not in "iufc" or not array.size:
-        raise InvalidRequestError(f"{source}: it must hold numbers, and at least one")
-    return array
-
-
-def read_gains(source: str, unit: str | None, rows: str | None, note: Note) -> Floats:
-    """Linear power gains, relays x subcarriers. `rows` says what the file's rows are."""
-    array = read_array(source, lambda text: note(f"{source}: {text}"))
-    try:
-        return _as_power(_as_matrix(array, rows), unit)
-    except InvalidRequestError as error:
-        raise InvalidRequestError(f"{source}: {error.detail}") from None
-
-
-def _arrays_in(content: bytes, suffix: str, note: Note) -> dict[str, np.ndarray]:
-    if content.startswith(b"MATLAB 7.3"):
-        raise InvalidRequestError("MAT version 7.3 cannot be read; in MATLAB, save with -v7")
-    if content.startswith(b"MATLAB") or suffix == ".mat":
-        from scipy.io import loadmat
-
-        kind, load = "a .mat file (in Octave, save with -v7)", loadmat
+    content, suffix = Path(file).read_bytes(), Path(file).suffix.lower()
+    if content.startswith((b"MATLAB 5.0", b"MATLAB 7.3")) or suffix == ".mat":
+        arrays = read_mat_file(content)
     elif content.startswith(b"\x93NUMPY") or suffix in (".npy", ".npz"):
-        kind, load = "a NumPy file of plain numbers", np.load
+        arrays = _read_numpy_file(content)
     else:
-        return {"": read_csv_matrix(content, note)}
+        return read_csv_array(content, name, declared, note)
+    if declared.heading_lines or declared.label_columns:
+        note("it is not CSV, so no heading lines or label columns are passed over")
+    chosen = _choose(arrays, name)
+    array = arrays[chosen]
+    if array is None or not array.size:
+        raise InvalidRequestError("it must hold plain numbers, and at least one")
+    if name is None and (others := [other for other in arrays if other != chosen]):
+        note(f"took {excerpt(chosen)}, and passed over {_listed(others)}")
+    return StoredArray(array, unit=stated_unit([chosen.rpartition(".")[2]]))
+
+
+def _read_numpy_file(content: bytes) -> Arrays:
     try:
-        loaded = load(io.BytesIO(content))
-        if isinstance(loaded, np.ndarray):
-            return {"": loaded}
-        return {name: np.asarray(loaded[name]) for name in loaded if not name.startswith("__")}
-    except Exception:  # Both readers raise whatever the damage happens to cause.
-        raise InvalidRequestError(f"it is damaged, or not {kind}") from None
+        if content.startswith(b"\x93NUMPY"):
+            return {"": _plain_numbers(content)}
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            members = [name for name in archive.namelist() if name.endswith(".npy")]
+            return {name[:-4]: _plain_numbers(archive.read(name)) for name in members}
+    except Exception:  # The readers raise whatever the damage happens to cause.
+        raise InvalidRequestError("it is damaged, or not a NumPy file") from None
 
 
-def _pick(arrays: dict[str, np.ndarray], name: str | None) -> np.ndarray:
-    candidates = [array for array in arrays.values() if array.size > 1 or len(arrays) == 1]
-    if name is None and len(candidates) == 1:
-        return candidates[0]
-    if name in arrays:
-        return arrays[name]
-    names = ", ".join(map(excerpt, filter(None, list(arrays)[:20])))
+def _plain_numbers(content: bytes) -> np.ndarray | None:
+    """Python objects are never loaded, because that would run code from the file."""
+    if re.match(rb"[^\n]*'\|O'", content[10:]):
+        return None
+    array: np.ndarray = np.load(io.BytesIO(content), allow_pickle=False)
+    return array if array.dtype.kind in "iufc" else None
+
+
+def _choose(arrays: Arrays, name: str | None) -> str:
+    if name is not None and name in arrays:
+        return name
+    if name is None and len(arrays) == 1:
+        return next(iter(arrays))
+    if name is None:
+        several = [key for key, array in arrays.items() if array is not None and array.size > 1]
+        if len(several) == 1:
+            return several[0]
+    names = _listed(filter(None, arrays))
     raise InvalidRequestError(
         f"choose an array as FILE:NAME; it holds {names}" if names else "it holds no named array"
     )
 
 
-def _as_matrix(array: np.ndarray, rows: str | None) -> np.ndarray:
-    matrix = np.atleast_2d(array.squeeze() if array.ndim > 2 else array)
-    if matrix.ndim > 2:
-        raise InvalidRequestError(
-            f"its shape is {array.shape}; save one relays x subcarriers slice"
-        )
-    if rows is None and len(matrix) > matrix.shape[1]:
-        raise InvalidRequestError(
-            f"it has {len(matrix)} rows and {matrix.shape[1]} column(s), so it looks transposed; "
-            "pass --rows subcarriers, or --rows relays if it is not"
-        )
-    return matrix.T if rows == "subcarriers" and array.ndim > 1 else matrix
-
-
-def _as_power(matrix: np.ndarray, unit: str | None) -> Floats:
-    if np.iscomplexobj(matrix):
-        if unit not in (None, "amplitude"):
-            raise InvalidRequestError(f"complex values are coefficients h, not --unit {unit}")
-        unit, matrix = "amplitude", np.abs(matrix.astype(np.complex128))
-    values = matrix.astype(np.float64)
-    with np.errstate(over="ignore"):
-        gains = (
-            10 ** (values / 10) if unit == "db" else values**2 if unit == "amplitude" else values
-        )
-    for is_bad, cause in (
-        (np.isnan(gains), "write 0 for a dead link, or -Inf in dB"),
-        (gains < 0, "a power gain cannot be negative; is it in dB? Then pass --unit db"),
-        (gains == np.inf, "that is too large a gain"),
-    ):
-        if is_bad.any():
-            relay, subcarrier = np.argwhere(is_bad)[0]
-            value = values[relay, subcarrier]
-            raise InvalidRequestError(
-                f"relay {relay}, subcarrier {subcarrier} is {value:g}: {cause}"
-            )
-    return np.asarray(gains, np.float64)
+def _listed(names: Iterable[str]) -> str:
+    texts = [excerpt(name) for name in names]
+    return ", ".join(texts[:MOST_NAMES_LISTED] + ["..."] * (len(texts) > MOST_NAMES_LISTED))

@@ -1,0 +1,78 @@
+"""What headings and names say about axes and units."""
+
+import re
+from collections.abc import Sequence
+
+from service.lab.channels.stored import LINKS, RELAYS, SNAPSHOTS, SUBCARRIERS, USERS
+
+INDEX = "index"  # Of a column that numbers or names the rows, without saying what they are.
+AXIS_BY_WORD = {
+    word: axis
+    for axis, words in {
+        USERS: "user ue terminal",
+        RELAYS: "relay rn",
+        SUBCARRIERS: "subcarrier carrier sub sc tone prb rb bin freq frequency hz khz mhz ghz",
+        SNAPSHOTS: "snapshot time timestamp frame slot packet",
+        LINKS: "link rxtx antenna ant",
+    }.items()
+    for word in words.split()
+}
+INDEX_WORDS = {"id", "index", "idx", "no", "nr", "num", "number", "name", "label", "row"}
+QUALIFIERS = {"f", "in", "centre", "center", "offset", "resource", "block", "pair"}
+TIME_UNITS = {"s", "ms", "us", "ns", "sec"}
+REAL_PARTS, IMAGINARY_PARTS = {"re", "real"}, {"im", "imag", "imaginary"}
+PHASES = {"phase", "angle", "arg"}
+
+
+def words(heading: str) -> list[str]:
+    """`relayId` and `Relay ID` both give relay, id. Numbers are words too."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", re.sub(r"dB(m?)", r" db\1 ", heading))
+    return re.findall(r"[^\W\d_]+|[0-9]+", spaced.lower())
+
+
+def axis_of_word(word: str) -> str | None:
+    return AXIS_BY_WORD.get(word) or AXIS_BY_WORD.get(word.removesuffix("s"))
+
+
+def labelled_axis(heading: str) -> str | None:
+    """The axis whose labels stand under a heading such as `freq_mhz`, but not under `relay0`."""
+    parts = words(heading)
+    axes = {axis for word in parts if (axis := axis_of_word(word))}
+    fillers = INDEX_WORDS | QUALIFIERS | (TIME_UNITS if SNAPSHOTS in axes else set())
+    if parts == ["unnamed", "0"]:  # What pandas calls an index that it has read back.
+        return INDEX
+    if not all(axis_of_word(word) or word in fillers for word in parts):
+        return None
+    if len(axes) == 1:
+        return axes.pop()
+    return INDEX if axes or INDEX_WORDS.intersection(parts) else None
+
+
+def pattern(heading: str) -> str:
+    """The same for `relay0` and `relay12`."""
+    return re.sub(r"(?<![^\W_])-?[0-9.]*[0-9]|[0-9.]*[0-9]", "#", heading.lower())
+
+
+def counted_axis(headings: Sequence[str]) -> str | None:
+    """The axis along which headings such as `relay0`, `relay1` run."""
+    named = [{axis for word in words(text) if (axis := axis_of_word(word))} for text in headings]
+    if len(named[0]) == 1 and all(axes == named[0] for axes in named):
+        # In `relay0_ue1`, or `north_mhz`, the axis that is named need not be the one that runs.
+        is_plain = all(len(re.findall("#", pattern(text))) == 1 for text in headings)
+        if is_plain and len(set(headings)) == len(headings):
+            return next(iter(named[0]))
+    return None
+
+
+def stated_unit(headings: Sequence[str]) -> str | None:
+    """The unit, where all headings state the same."""
+    units = {_unit(set(words(heading))) for heading in headings}
+    return units.pop() if len(units) == 1 else None
+
+
+def _unit(parts: set[str]) -> str | None:
+    if "db" in parts and len(parts) > 1:
+        return "loss-db" if parts & {"loss", "pathloss", "pl", "attenuation"} else "db"
+    if parts & {"amplitude", "magnitude"} and not parts & {"squared", "sq", "2"}:
+        return "amplitude"
+    return None

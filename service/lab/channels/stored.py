@@ -1,0 +1,54 @@
+"""An array as a file holds it, and what the user says about that file."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+Note = Callable[[str], None]
+Labels = tuple[str, ...]
+
+USERS, RELAYS, SUBCARRIERS = "users", "relays", "subcarriers"
+SNAPSHOTS, LINKS = "snapshots", "links"
+
+
+@dataclass(frozen=True)
+class StoredArray:
+    """The values, and whatever the file's headings tell about them."""
+
+    values: np.ndarray
+    axes: tuple[str | None, ...] = ()  # Empty, or one for each axis; None where nothing is told.
+    labels: dict[int, Labels] = field(default_factory=dict)  # By axis.
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Declared:
+    """The flags that settle what a file leaves open."""
+
+    unit: str | None = None
+    axes: tuple[str, ...] | None = None
+    rows: str | None = None
+    heading_lines: int | None = None
+    label_columns: int | None = None
+    missing_is_dead: bool = False
+    flag_prefix: str = "--"
+
+    def flag(self, name: str) -> str:
+        return self.flag_prefix + name
+
+
+def sizes_text(axes: Sequence[str | None], shape: Sequence[int]) -> str:
+    """Such as `1 relay x 24 subcarriers`."""
+    names = (axis or "rows or columns" for axis in axes)
+    return " x ".join(
+        f"{size} {name.removesuffix('s') if size == 1 else name}"
+        for name, size in zip(names, shape, strict=True)
+    )
+
+
+def ranges_text(indices: Sequence[int], most: int | None = None) -> str:
+    """Rising indices as `0 28-35`, cut short after `most` ranges."""
+    runs = np.split(np.asarray(indices), np.flatnonzero(np.diff(indices) != 1) + 1)
+    texts = [f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
+    return " ".join(texts[:most]) + (" ..." if len(texts[:most]) < len(texts) else "")
