@@ -126,6 +126,12 @@ def test_files_that_order_the_relays_differently_are_refused(scenario):
     assert_refused(scenario(bs, "--rows subcarriers", user), "'r1' is relay 0 in user.csv")
 
 
+def test_labels_that_were_sorted_as_text_are_pointed_out(scenario):
+    labels = [f"sc{n}" for n in range(4, 12)]
+    assert "file's order" not in scenario(write_csv(",".join(labels), GAINS))[1]
+    assert "'sc10' is number 0" in scenario(write_csv(",".join(sorted(labels)), GAINS))[1]
+
+
 @pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
 def test_users_in_any_order_of_axes(scenario, order):
     np.save("users.npy", USERS.transpose(order))

@@ -35,6 +35,8 @@ def read(content, **flags):
         "Unnamed: 0,relay_id,a,b,c\n0,17,0.5,2e-11,3\n1,42,1.25,0,7\n",
         "a,b,c,Frequency\n,,,(MHz)\n0.5,2e-11,3,3500.5\n1.25,0,7,3501\n",
         "# freq_hz a b c\n3.5e9 0.5 2e-11 3\n3.6e9 1.25 0 7\n",
+        "freq,a,b,c\nMHz,-,-,-\n3500.5,0.5,2e-11,3\n3501,1.25,0,7\n",
+        "relay,a,b,c\n-,-,-,-\nnorth,0.5,2e-11,3\nsouth,1.25,0,7\n",
         "Gains,,\n,,\n0.5,2e-11,3\n1.25,0,7",
         "freq_hz,a,b,c,remark\n3.5e9,0.5,2e-11,3,\n3.6e9,1.25,0,7,",
         "Relay A,Relay B,Relay C\n0.5,2e-11,3\n1.25,0,7",
@@ -89,6 +91,8 @@ def test_whole_numbers_are_data_even_if_they_count_up():
         ("a0_b0,a0_b1,a1_b0,a1_b1\n.5,.1,.7,.2", "2 of 'a' x 2 of 'b'"),
         ("r0,r1,r2\n1.5,2,\n3,4,", "line 2, column 3: the cell is empty"),
         ("relay,prb,gain\n0,0,\n0,1,", "no column of values"),
+        ("relay,a,b\nnorth,-,-\nsouth,.5,.1", "line 2, column 2: '-' is not a number"),
+        ("relay,prb,g\n0,0,.5\n0,NA,.1", "line 3, column 2: the label is missing"),
         (b"PK\x03\x04", "workbook"),
     ],
 )

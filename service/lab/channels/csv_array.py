@@ -10,7 +10,7 @@ import numpy as np
 
 from service.errors import InvalidRequestError
 from service.lab.channels import headings as told
-from service.lab.channels.csv_cells import is_word, number, value_at
+from service.lab.channels.csv_cells import MISSING, is_word, number, value_at
 from service.lab.channels.csv_table import Table, read_table
 from service.lab.channels.stored import LINKS, SNAPSHOTS, Declared, Labels, Note, StoredArray
 from service.wire.faults import excerpt
@@ -168,8 +168,8 @@ def _long_format(
 def _levels(table: Table, column: int) -> tuple[Labels, list[int]]:
     """A column's labels in rising order, and each row's place among them."""
     cells = table.column(column)
-    if "" in cells:
-        line = table.rows[cells.index("")].line
+    if absent := {cell for cell in set(cells) if not cell or cell.lower() in MISSING | {"nan"}}:
+        line = table.rows[min(map(cells.index, absent))].line
         raise InvalidRequestError(f"line {line}, column {column + 1}: the label is missing")
     key_by_cell = {cell: _sort_key(cell) for cell in set(cells)}
     label_by_key = {key_by_cell[cell]: cell for cell in cells}

@@ -14,6 +14,7 @@ from service.lab.channels.stored import SNAPSHOTS, SUBCARRIERS, Declared, Labels
 from service.wire.faults import excerpt
 
 SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average)s?\b", re.IGNORECASE)
+NO_UNIT = "-"
 FEWEST_EVEN_STEPS = 3  # Fewer come about by chance.
 
 
@@ -76,8 +77,11 @@ def _part_headings(rows: list[Row], declared: Declared) -> tuple[list[Row], list
     last_line = declared.heading_lines
     if last_line is None:
         width, last_line = len(filled[-1].cells) if filled else 0, 0
-        while filled and _is_heading(filled[0].cells, width):
-            last_line = filled.pop(0).line
+        names: list[str] = []
+        while filled and (
+            _is_heading(filled[0].cells, width) or _gives_units(filled[0].cells, names)
+        ):
+            last_line, names, _ = filled.pop(0)
         if len(filled) > 1 and _numbers_the_columns(filled):
             last_line = filled.pop(0).line
     first_line = next((row.line for row in filled if row.line > last_line), None)
@@ -94,6 +98,13 @@ def _part_headings(rows: list[Row], declared: Declared) -> tuple[list[Row], list
 def _is_heading(cells: list[str], width: int) -> bool:
     is_title = len(cells) < width and is_word(cells[0])
     return is_title or all(map(is_word, cells))
+
+
+def _gives_units(cells: list[str], names: list[str]) -> bool:
+    """Such as `MHz,-,-`. Dashes are dead links only beside a label, as in `north,-,-`."""
+    labels = [cell for cell, name in zip(cells, names, strict=False) if labelled_axis(name)]
+    is_text = all(cell == NO_UNIT or is_word(cell) for cell in cells)
+    return is_text and bool(labels) and all(c == NO_UNIT or labelled_axis(c) for c in labels)
 
 
 def _all_whole(cells: Sequence[str]) -> bool:
@@ -136,6 +147,7 @@ def _headings(above: list[Row], rows: list[Row]) -> list[str]:
         lines = [["", *plain[-1]]]  # R leaves out the corner.
     if not lines and plain and len(plain[-1]) > width:
         lines = [plain[-1][:width]]  # The last columns have nothing below them.
+    lines = [["" if cell == NO_UNIT else cell for cell in cells] for cells in lines]
     if lines and not all(map(is_word, lines[-1])):
         lines = lines[-1:]
     return [" ".join(cells[column] for cells in lines).strip() for column in range(width)]

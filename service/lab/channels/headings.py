@@ -64,6 +64,17 @@ def counted_axis(headings: Sequence[str]) -> str | None:
     return None
 
 
+def first_out_of_order(labels: Sequence[str]) -> int | None:
+    """The place of `sc10` in `sc0`, `sc1`, `sc10`, `sc2`, as sorting by text leaves them."""
+    found = [re.findall("[0-9]{1,18}", label) for label in labels]
+    if len(set(map(pattern, labels))) > 1 or any(len(digits) != 1 for digits in found):
+        return None
+    numbers = [int(digits) for (digits,) in found]
+    if any("-" in label for label in labels):  # It may be a sign or a hyphen.
+        return None
+    return next((i for i, due in enumerate(sorted(numbers)) if numbers[i] != due), None)
+
+
 def stated_unit(headings: Sequence[str]) -> str | None:
     """The unit, where all headings state the same."""
     units = {_unit(set(words(heading))) for heading in headings}

@@ -20,6 +20,7 @@ from service.lab.channels.axes import (
 from service.lab.channels.csv_cells import number
 from service.lab.channels.csv_table import counts_up
 from service.lab.channels.files import read_stored
+from service.lab.channels.headings import first_out_of_order
 from service.lab.channels.stored import (
     SUBCARRIERS,
     Declared,
@@ -136,6 +137,8 @@ def _note_numbering(axis: str, labels: Labels, note: Note) -> None:
         steps = np.diff(np.array(values))
         if not np.allclose(steps, steps[0], rtol=0.3, atol=0):
             text += ", in the file's order and with its gaps closed"
+    elif (place := first_out_of_order(labels)) is not None:
+        text += f", in the file's order, where {excerpt(labels[place])} is number {place}"
     note(text)
 
 
