@@ -24,6 +24,7 @@ def run(options: argparse.Namespace) -> None:
     import uvicorn
 
     from service.api.app import create_app
+    from service.api.whole_answers import WholeAnswerProtocol
 
     flags = {name: getattr(options, name) for name in ("host", "port", "workers")}
     settings = Settings(**{name: value for name, value in flags.items() if value is not None})
@@ -33,8 +34,8 @@ def run(options: argparse.Namespace) -> None:
         host=settings.host,
         port=settings.port,
         workers=1,  # Or uvicorn takes WEB_CONCURRENCY, which hosting platforms set.
-        # httptools loses the body when a client offers HTTP/2, as Java's does by default.
-        http="h11",
+        # On h11: httptools loses the body when a client offers HTTP/2, as Java's does by default.
+        http=WholeAnswerProtocol,
         ws="none",
         log_config=None,
         access_log=False,

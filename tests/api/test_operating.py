@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import socket
 import subprocess
 import sys
 
@@ -91,3 +92,19 @@ def test_logs_are_json_with_a_request_id_and_callers_cannot_forge_a_line(tmp_pat
     assert kept.headers["x-request-id"] == "cell-7.frame-9"
     assert requests == [("cell-7.frame-9", 200), (replaced.headers["x-request-id"], 404)]
     assert replaced.headers["x-request-id"].isalnum()
+
+
+def test_head_and_body_leave_together_so_that_a_proxy_sees_all_or_nothing(http):
+    with socket.create_connection(("127.0.0.1", http.base_url.port), timeout=30) as connection:
+        for _ in range(300):
+            connection.sendall(b"GET /healthz HTTP/1.1\r\nHost: test\r\n\r\n")
+            assert connection.recv(4096).endswith(b"}")
+
+
+def test_a_client_that_waits_for_leave_to_upload_gets_it(http):
+    head = b"POST /allocate HTTP/1.1\r\nHost: test\r\nContent-Length: 2\r\nExpect: 100-continue"
+    with socket.create_connection(("127.0.0.1", http.base_url.port), timeout=30) as connection:
+        connection.sendall(head + b"\r\n\r\n")
+        assert connection.recv(4096).startswith(b"HTTP/1.1 100")
+        connection.sendall(b"{}")
+        assert connection.recv(4096).startswith(b"HTTP/1.1 422")
