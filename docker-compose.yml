@@ -52,11 +52,14 @@ services:
 
   dask-scheduler:
     <<: *cluster
-    command: [dask, scheduler, --host, dask-scheduler, --port, "8786", --no-dashboard]
+    # Even with --no-dashboard, Dask serves HTTP: on every interface, unless given an address.
+    command: [dask, scheduler, --host, dask-scheduler, --port, "8786", --no-dashboard,
+              --dashboard-address, "127.0.0.1:0"]
     healthcheck: {disable: true}
   dask-worker:
     <<: *cluster
-    command: [dask, worker, "tcp://dask-scheduler:8786", --nthreads, "1", --no-dashboard]
+    command: [dask, worker, "tcp://dask-scheduler:8786", --nthreads, "1", --no-dashboard,
+              --dashboard-address, "127.0.0.1:0"]
     healthcheck: {disable: true}
     deploy: {replicas: 2}
     depends_on: [dask-scheduler]

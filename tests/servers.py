@@ -64,3 +64,13 @@ def metric(http, name, **labels):
         for sample in family.samples
         if sample.name == name and labels.items() <= sample.labels.items()
     )
+
+
+@contextlib.contextmanager
+def frozen(process):
+    """Alive, with its ports open, but doing nothing."""
+    process.suspend()
+    try:
+        yield
+    finally:
+        process.resume()

@@ -1,32 +1,16 @@
 """A real scheduler and two worker processes, on loopback."""
 
-import contextlib
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
-import psutil
 import pytest
 
 from benchmarks.workloads import Size, make_request
 from schemas.examples import ALLOCATE, EVALUATE
 from service.cli.main import main
 from service.lab.own_service import free_port
-from tests.servers import metric, running, serving, wait_until, wait_until_busy
+from tests.clusters import cluster, wait_for_workers
+from tests.servers import metric, serving, wait_until_busy
 from tests.support import allocate, evaluate, timeless
-
-DASK = sys.executable, "-m", "dask"
-ON_LOOPBACK = "--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"
-
-
-@contextlib.contextmanager
-def cluster(port):
-    worker = *DASK, "worker", f"tcp://127.0.0.1:{port}", "--nthreads=1", "--no-nanny", *ON_LOOPBACK
-    with (
-        running(*DASK, "scheduler", f"--port={port}", *ON_LOOPBACK) as scheduler,
-        running(*worker) as first,
-        running(*worker),
-    ):
-        yield scheduler, psutil.Process(first.pid)
 
 
 @pytest.fixture
@@ -37,14 +21,10 @@ def on_dask():
         yield port, http
 
 
-def wait_for_workers(http, count):
-    wait_until(lambda: http.get("/healthz").json()["workers_ready"] == count)
-
-
 def test_a_batch_survives_a_killed_worker_with_the_same_answers(on_dask):
     port, http = on_dask
     requests = [make_request(Size(273, 4, 8), seed=s, algorithm="mtwf") for s in range(16)]
-    with cluster(port) as (_, worker), ThreadPoolExecutor(1) as thread:
+    with cluster(port) as (_, worker, _), ThreadPoolExecutor(1) as thread:
         wait_for_workers(http, 2)
         scored = http.post("/evaluate", json=EVALUATE).json()
         batch = thread.submit(http.post, "/allocate/batch", json={"requests": [*requests, {}]})
@@ -69,7 +49,7 @@ def test_the_service_outlasts_its_scheduler(on_dask):
         response = http.post("/allocate", json=ALLOCATE)
         assert (response.status_code, response.json()["code"]) == (503, "not_ready")
         assert http.get("/readyz").status_code == 503
-        with cluster(port) as (scheduler, _):
+        with cluster(port) as (scheduler, *_):
             wait_for_workers(http, 2)
             assert http.post("/allocate", json=ALLOCATE).json()["feasible"]
             scheduler.kill()

@@ -1,10 +1,8 @@
 """Run the draws on all cores or a Dask cluster, and average them."""
 
-import concurrent.futures
-import contextlib
 import math
-import multiprocessing
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from concurrent.futures import FIRST_EXCEPTION, wait
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,11 +10,11 @@ from scipy import stats
 from tqdm import tqdm
 
 from service.arrays import Floats
-from service.client import UnreachableError
+from service.lab.study.executors import on_all_cores, on_cluster
 from service.lab.study.experiments import CURVES, Experiment, Point, draw_powers_w
-from service.workers.cores import usable_cores
+from service.workers.warm_up import warm_up_aloud
 
-CONNECT_TIMEOUT_S = 10
+CHECK_INTERVAL_S = 1
 
 
 @dataclass(frozen=True)
@@ -54,41 +52,27 @@ def run_experiments(
 def _sample(
     points: Iterable[Point], draws: int, seed: int, scheduler: str | None
 ) -> dict[Point, list[Floats]]:
-    with _executor(scheduler) as executor:
+    with on_all_cores() if scheduler is None else on_cluster(scheduler) as (executor, check):
         futures = {
-            point: [executor.submit(draw_powers_w, point, seed, draw) for draw in range(draws)]
+            point: [executor.submit(_draw, point, seed, draw) for draw in range(draws)]
             for point in points
         }
-        everything = [future for group in futures.values() for future in group]
+        pending = {future for group in futures.values() for future in group}
         try:
-            finished = concurrent.futures.as_completed(everything)
-            for future in tqdm(finished, total=len(everything), unit="draw", disable=None):
-                future.result()
+            with tqdm(total=len(pending), unit="draw", disable=None) as progress:
+                while pending:
+                    finished, pending = wait(pending, CHECK_INTERVAL_S, FIRST_EXCEPTION)
+                    for future in finished:
+                        future.result()
+                    progress.update(len(finished))
+                    if not finished:
+                        check()
         finally:
-            for future in everything:
+            for future in pending:
                 future.cancel()
         return {point: [future.result() for future in group] for point, group in futures.items()}
 
 
-@contextlib.contextmanager
-def _executor(scheduler: str | None) -> Iterator[concurrent.futures.Executor]:
-    if scheduler is None:
-        from service.workers.warm_up import warm_up_aloud
-
-        warm_up_aloud()
-        context = multiprocessing.get_context("spawn")
-        with concurrent.futures.ProcessPoolExecutor(usable_cores(), context) as pool:
-            yield pool
-        return
-    from distributed import Client
-
-    try:
-        client = Client(scheduler, timeout=CONNECT_TIMEOUT_S)
-    except (OSError, ValueError) as error:
-        raise UnreachableError(f"no Dask scheduler at {scheduler}: {error}") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=CONNECT_TIMEOUT_S)
-        except TimeoutError:
-            raise UnreachableError(f"the Dask scheduler at {scheduler} has no worker") from None
-        yield client.get_executor(pure=False)
+def _draw(point: Point, seed: int, draw: int) -> Floats:
+    warm_up_aloud()  # On a cluster, each worker has its own cache to fill or mend.
+    return draw_powers_w(point, seed, draw)

@@ -1,0 +1,26 @@
+"""What runs on a Dask worker. The solver is imported only there, so the server needs none."""
+
+from service.workers.job import Job, Reply
+
+MOST_REMEMBERED = 1024
+
+# A dict for its order. The news may come before a job begins, or after it has ended.
+_abandoned: dict[str, None] = {}
+
+
+def warm_worker() -> None:
+    from service.workers.warm_up import warm_up
+
+    warm_up()
+
+
+def run_on_worker(job: Job, key: str) -> Reply:
+    from service.workers.runner import run_job
+
+    return run_job(job.from_age(), lambda: key in _abandoned)
+
+
+def abandon(key: str) -> None:
+    _abandoned[key] = None
+    if len(_abandoned) > MOST_REMEMBERED:
+        del _abandoned[next(iter(_abandoned))]
