@@ -1,8 +1,8 @@
 FROM python:3.11-slim-bookworm AS base
-# Kernels for a generic CPU, so that the ones compiled here load on any host of this architecture.
+# Kernels for families of CPUs, so that the ones compiled here load on any host.
 ENV PATH=/opt/mtwf/bin:$PATH \
     MTWF_CACHE_DIR=/opt/mtwf/kernels \
-    NUMBA_CPU_NAME=generic
+    MTWF_PORTABLE_KERNELS=true
 
 FROM base AS build
 # "[cluster]", "[lab]" or "[cluster,lab]"
@@ -13,7 +13,10 @@ COPY schemas schemas
 COPY service service
 RUN python -m venv /opt/mtwf
 RUN /opt/mtwf/bin/pip install --no-cache-dir --constraint constraints.txt ".${EXTRAS}"
-RUN /opt/mtwf/bin/python -P -m service.workers.warm_up && chmod -R a+rX /opt/mtwf
+# Side by side: kernels for any host, and kernels with AVX2 if this host can run them.
+RUN MTWF_CACHE_DIR=/generic NUMBA_CPU_NAME=generic python -P -m service.workers.warm_up & \
+    python -P -m service.workers.warm_up && wait $! \
+    && cp -r /generic/. "$MTWF_CACHE_DIR" && chmod -R a+rX /opt/mtwf
 
 FROM base
 COPY --from=build /opt/mtwf /opt/mtwf
