@@ -1,0 +1,117 @@
+"""An NR modem: transport block sizes, the effective SNR of a grant, and block errors.
+
+A column of the channel matrices is one resource block or a group of them. A relay cycle is two
+slots, and a grant sends one transport block in each cycle.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from service.arrays import Floats
+from service.model.nr_tables import MCS_TABLES, SMALL_BLOCK_BITS, Mcs
+
+SUBCARRIERS_PER_BLOCK = 12
+MOST_DATA_ELEMENTS = 156
+CRC_BITS = 16
+# Standard deviations above the median SNR at which the tables' two error rates are met.
+_SCORE_10_PERCENT, _SCORE_1_PERCENT = NormalDist().inv_cdf(0.9), NormalDist().inv_cdf(0.99)
+
+
+class Formats(NamedTuple):
+    """The grants that a modem can send, by MCS and number of columns."""
+
+    block_bits: Floats  # (MCSs, columns + 1)
+    snr: Floats  # (MCSs, columns + 1): the effective SNR that meets the target error rate
+    eesm_beta: Floats  # (MCSs,)
+    cycles: float  # In one frame.
+
+
+@dataclass(frozen=True)
+class Modem:
+    mcs_table: int
+    data_elements_per_block: int
+    blocks_per_column: int
+    cycles_per_frame: int
+    target_bler: float
+
+    @property
+    def schemes(self) -> tuple[Mcs, ...]:
+        return MCS_TABLES[self.mcs_table]
+
+    @property
+    def symbols_per_column(self) -> int:
+        """The data symbols of one column and direction in a frame."""
+        elements = min(self.data_elements_per_block, MOST_DATA_ELEMENTS)
+        return elements * self.blocks_per_column * self.cycles_per_frame
+
+
+def cycle_s(subcarrier_spacing_hz: float) -> float:
+    return 2 * 1e-3 * 15e3 / subcarrier_spacing_hz
+
+
+def transport_block_bits(mcs: Mcs, blocks: ArrayLike, data_elements_per_block: int) -> Floats:
+    """TS 38.214, 5.1.3.2, for one layer and each number of resource blocks from 1 up."""
+    elements = min(data_elements_per_block, MOST_DATA_ELEMENTS) * np.asarray(blocks, np.float64)
+    information = elements * mcs.modulation_order * mcs.code_rate_x1024 / 1024
+
+    step = 2 ** np.maximum(3, np.floor(np.log2(information)) - 6)
+    rounded = np.minimum(step * np.floor(information / step), SMALL_BLOCK_BITS[-1])
+    small = np.take(SMALL_BLOCK_BITS, np.searchsorted(SMALL_BLOCK_BITS, rounded))
+
+    payload = np.maximum(information, SMALL_BLOCK_BITS[-1]) - 24
+    step = 2 ** (np.floor(np.log2(payload)) - 5)
+    rounded = np.maximum(3840, step * np.floor(payload / step + 0.5))
+    if mcs.code_rate_x1024 <= 256:
+        code_blocks = np.ceil((rounded + 24) / 3816)
+    else:
+        code_blocks = np.where(rounded > 8424, np.ceil((rounded + 24) / 8424), 1)
+    large = 8 * code_blocks * np.ceil((rounded + 24) / (8 * code_blocks)) - 24
+    return np.asarray(np.where(information <= SMALL_BLOCK_BITS[-1], small, large))
+
+
+def effective_snr(mcs: Mcs, snr: Floats) -> float:
+    """EESM: the flat SNR that would lose as many blocks as these SNRs, one for each column."""
+    least = float(snr.min())  # Taken out of the exponent, which could underflow.
+    return least - mcs.eesm_beta * math.log(np.exp((least - snr) / mcs.eesm_beta).mean())
+
+
+def block_error_rate(mcs: Mcs, block_bits: float, snr: float) -> float:
+    """At this effective SNR."""
+    if snr <= 0:
+        return 1.0
+    median_db, deviation_db = _error_curve(mcs, block_bits)
+    return 0.5 * math.erfc((10 * math.log10(snr) - median_db) / (deviation_db * math.sqrt(2)))
+
+
+@functools.lru_cache(maxsize=4)
+def grant_formats(modem: Modem, columns: int) -> Formats:
+    blocks = modem.blocks_per_column * np.arange(1.0, columns + 1)
+    block_bits, snr = np.zeros((2, len(modem.schemes), columns + 1))
+    score = -NormalDist().inv_cdf(modem.target_bler)
+    for index, mcs in enumerate(modem.schemes):
+        block_bits[index, 1:] = transport_block_bits(mcs, blocks, modem.data_elements_per_block)
+        median_db, deviation_db = _error_curve(mcs, block_bits[index])
+        snr[index] = 10 ** ((median_db + score * deviation_db) / 10)
+    eesm_beta = np.array([mcs.eesm_beta for mcs in modem.schemes])
+    return Formats(block_bits, snr, eesm_beta, float(modem.cycles_per_frame))
+
+
+def _error_curve(mcs: Mcs, block_bits: Floats | float) -> tuple[Floats, Floats]:
+    """The median and deviation, in dB, of the Gaussian tail through the table's two points.
+
+    Those points move in step with 1 / sqrt(bits), between 40 and 2,000 bits.
+    """
+    bits = np.minimum(np.maximum(block_bits + CRC_BITS, 40), 2000)
+    shortness = (bits**-0.5 - 2000**-0.5) / (100**-0.5 - 2000**-0.5)
+    at_10_percent_db, at_1_percent_db = (
+        long_db + shortness * (short_db - long_db)
+        for short_db, long_db in zip(mcs.snr_db_100_bits, mcs.snr_db_2000_bits, strict=True)
+    )
+    deviation_db = (at_1_percent_db - at_10_percent_db) / (_SCORE_1_PERCENT - _SCORE_10_PERCENT)
+    return at_10_percent_db - _SCORE_10_PERCENT * deviation_db, deviation_db
