@@ -41,4 +41,18 @@ EVALUATE = {
     ],
 }
 
+SCHEDULE = {
+    **_SCENARIO,
+    "frame_s": 0.01,
+    "services": [
+        {
+            "id": "call",
+            "priority": 20,
+            "max_delay_s": 0.08,
+            "downlink": {"bits": [320, 320], "age_s": [0.055, 0.035]},
+        },
+        {"id": "meter", "uplink": {"bits": [200], "age_s": [0.02]}},
+    ],
+}
+
 BATCH = {"requests": [ALLOCATE, {**_SCENARIO, "options": {"algorithm": "mtwf"}}]}

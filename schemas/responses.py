@@ -146,6 +146,83 @@ class AllocateResponse(EvaluateResponse):
     """With options.on_overload drop: the flows that did not fit."""
 
 
+class ScheduledSubcarrier(WireModel):
+    """One subcarrier in use in this frame."""
+
+    index: int
+    """The subcarrier, counted from 0."""
+    user: str | None = None
+    """The id of its user. Left out if there is only one, unnamed."""
+    relay: int
+    """The relay that forwards it, counted from 0."""
+    bs_power_w: float
+    """The base station's transmit power, in W."""
+    user_power_w: float
+    """The user's transmit power, in W."""
+    relay_power_w: float
+    """The relay's transmit power, in W."""
+
+
+class Grant(WireModel):
+    """What one user sends or receives in this frame."""
+
+    user: str | None = None
+    """The id of the user. Left out if there is only one, unnamed."""
+    direction: Literal["downlink", "uplink"]
+    """Its direction."""
+    bits: float
+    """What it carries in the frame, in bits. With a modem, that includes padding."""
+    subcarriers: list[int]
+    """The subcarriers that it uses, ascending."""
+    mcs: int | None = None
+    """With a modem: the index of the modulation and coding scheme in its table."""
+    block_bits: int | None = None
+    """With a modem: the size of the transport block that each relay cycle sends, in bits."""
+    bler: float | None = None
+    """With a modem: the predicted share of lost blocks once the margins are used up, a ratio."""
+
+
+class ServiceBits(WireModel):
+    """What to take from the head of a service's queues."""
+
+    id: str
+    """The service's id."""
+    downlink_bits: float
+    """From its downlink queue, in bits."""
+    uplink_bits: float
+    """From its uplink queue, in bits."""
+
+
+class ScheduleResponse(WireModel):
+    """One frame's schedule. It keeps every cap."""
+
+    total_power_w: float
+    """The sum of all transmit powers, each divided by its node's efficiency, in W."""
+    node_power: NodePower
+    """Transmit power by node."""
+    solve_time_s: float
+    """Time spent in the scheduler, in s."""
+    stop_reason: Literal["gap_reached", "stalled", "time_limit"]
+    """stalled: the search ran to its end. gap_reached: and is proved within 1 %. time_limit: it
+    was cut short."""
+    state: str
+    """Opaque text to send as options.state with the next frame."""
+    lower_bound_w: float | None = None
+    """No schedule that carries the same bits in this frame needs less, in W."""
+    gap: float | None = None
+    """total_power_w / lower_bound_w - 1, a ratio."""
+    subcarriers: list[ScheduledSubcarrier]
+    """The subcarriers in use, by index."""
+    grants: list[Grant]
+    """At most one for each user and direction."""
+    services: list[ServiceBits]
+    """The services, in the order of the request."""
+    unserved: list[Unserved]
+    """The flows whose deadlines this frame gives up on."""
+    warnings: list[Notice]
+    """Other things to know."""
+
+
 class FieldError(WireModel):
     """What is wrong with one field."""
 

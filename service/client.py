@@ -13,7 +13,7 @@ from service.errors import FieldFault, MtwfError
 from service.settings import Limits
 from service.workers.job import Job
 
-Route = Literal["allocate", "evaluate"]
+Route = Literal["allocate", "evaluate", "schedule"]
 Document = dict[str, Any]
 
 
@@ -84,6 +84,6 @@ def _unwrap(status: int, body: bytes) -> Document:
     document: Document = orjson.loads(body)
     if status != 200:
         raise RefusalError(document)
-    if "feasible" not in document:
-        raise KeyError("feasible")
+    if "total_power_w" not in document:
+        raise KeyError("total_power_w")
     return document

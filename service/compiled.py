@@ -24,15 +24,27 @@ as_index = cast(Callable[[Any], int], np.int64)
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call. It releases the GIL and divides as NumPy does."""
-    return _compile(function, forceinline=False)
+    return _compile(function, may_allocate=True, forceinline=False)
+
+
+def hot_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, and so need not count references to the arrays it gets."""
+    return _compile(function, may_allocate=False, forceinline=False)
+
+
+def summing_kernel(function: Function) -> Function:
+    """A hot kernel whose sums may be taken in any order, so that they fit vector instructions."""
+    return _compile(function, may_allocate=False, forceinline=False, may_reorder=True)
 
 
 def inline_kernel(function: Function) -> Function:
     """A kernel so small and so hot that a call would cost as much as its body."""
-    return _compile(function, forceinline=True)
+    return _compile(function, may_allocate=False, forceinline=True)
 
 
-def _compile(function: Function, *, forceinline: bool) -> Function:
+def _compile(
+    function: Function, *, may_allocate: bool, forceinline: bool, may_reorder: bool = False
+) -> Function:
     directory = cache_directory()
     # Numba reads this setting while it decorates, so other users of Numba are not affected.
     config: Any = numba.config
@@ -44,8 +56,8 @@ def _compile(function: Function, *, forceinline: bool) -> Function:
             error_model="numpy",
             forceinline=forceinline,
             no_cfunc_wrapper=True,
-            _nrt=not forceinline,
-            fastmath={"contract", "nsz"},
+            _nrt=may_allocate,
+            fastmath={"contract", "nsz", "reassoc"} if may_reorder else {"contract", "nsz"},
         )
         return cast(Function, compiler(function))
     finally:
@@ -94,7 +106,7 @@ def _is_writable(directory: Path) -> bool:
 
 
 def _fingerprint() -> str:
-    """Hash every file with a kernel. Numba alone misses a change to a callee in another file.
+    """Hash the kernels and their constants. Numba misses a change to a callee in another file.
 
     What else makes Numba compile anew counts too, so that a directory once complete stays so.
     """
@@ -104,6 +116,6 @@ def _fingerprint() -> str:
     packages = "model", "solver", "scheduling"
     for path in sorted(path for name in packages for path in (root / name).rglob("*.py")):
         source = path.read_bytes()
-        if b"service.compiled" in source:
+        if b"service.compiled" in source or path.name == "tuning.py":
             digest.update(source)
     return digest.hexdigest()[:16]

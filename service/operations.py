@@ -1,19 +1,33 @@
-"""The two operations of the service: the one place where wire models meet the solver."""
+"""The operations of the service: the one place where wire models meet the solver."""
 
 import math
 import time
 
 from schemas.requests import AllocateRequest, EvaluateRequest
 from schemas.scenario import Scenario
+from schemas.schedule import ScheduleRequest
+from service.clock import Clock
+from service.errors import InfeasibleError, NoAllocationFoundError
 from service.model import evaluation as model
 from service.model.problem import Allocation, Problem
+from service.scheduling.history import History
+from service.scheduling.proof import lower_bound_w
+from service.scheduling.schedule import schedule_frame
 from service.settings import Limits
-from service.solver.search import OutOfTime, Solution
+from service.solver.overload import Dropped, solve_or_drop
+from service.solver.search import OutOfTime, SearchSettings, Solution
 from service.solver.solve import solve
-from service.wire.answers import Document, to_answer
+from service.wire.answers import Document, add_unserved, to_answer
 from service.wire.cell import cell_warnings
 from service.wire.options import to_settings, unused_fields
 from service.wire.scenario import to_allocation, to_problem, unused_delay_targets
+from service.wire.schedules import to_frame, to_schedule_answer, unused_with_a_modem
+from service.wire.state import to_history, to_text, user_keys
+
+SCHEDULE_GAP = 0.01  # A schedule that is proved this near counts as gap_reached.
+# A schedule is proved unasked if that should take at most this share of its frame. Going by the
+# cell's size, not by the clock, keeps answers repeatable.
+PROOF_SHARE, PROOF_S_PER_GAIN = 0.05, 2e-7
 
 
 def allocate(
@@ -24,14 +38,16 @@ def allocate(
     is_abandoned: OutOfTime = lambda: False,
 ) -> Document:
     """`arrival_s`, on the monotonic clock, is when the time limits began to run; by default now."""
-    time_limit_s = min(limits.time_limit_s, request.options.time_limit_s or math.inf)
-    deadline_s = (time.monotonic() if arrival_s is None else arrival_s) + time_limit_s
+    clock = Clock(limits, request.options.time_limit_s, arrival_s, is_abandoned)
     problem, warnings = to_problem(request, limits), unused_fields(request)
     settings = to_settings(request.options, problem, limits, warnings)
 
     started_s = time.perf_counter()
-    if problem.user_count:
-        solution = solve(problem, settings, lambda: time.monotonic() > deadline_s or is_abandoned())
+    dropped: dict[int, Dropped] = {}
+    if problem.user_count and request.options.on_overload == "drop":
+        solution, dropped = solve_or_drop(problem, settings, clock.is_out)
+    elif problem.user_count:
+        solution = _solve_or_refuse(problem, settings, clock)
     else:  # An idle cell.
         bound_w = 0.0 if settings.algorithm == "certified" else None
         solution = Solution(to_allocation([], problem), "gap_reached", [0.0], bound_w)
@@ -41,9 +57,9 @@ def allocate(
         "solve_time_s": time.perf_counter() - started_s,
     }
     score = _score(request, problem, solution.allocation, warnings)
-    if (bound_w := solution.lower_bound_w) is not None:
-        answer["lower_bound_w"] = bound_w
-        answer["gap"] = score["total_power_w"] / bound_w - 1 if bound_w else 0.0
+    _add_bound(score, solution.lower_bound_w)
+    if request.options.on_overload == "drop":
+        add_unserved(score, problem, dropped)
     if settings.history:
         score["history_w"] = solution.history_w
     return answer | score
@@ -52,6 +68,62 @@ def allocate(
 def evaluate(request: EvaluateRequest, limits: Limits) -> Document:
     problem = to_problem(request, limits)
     return _score(request, problem, to_allocation(request.subcarriers, problem), [])
+
+
+def schedule(
+    request: ScheduleRequest,
+    limits: Limits,
+    *,
+    arrival_s: float | None = None,
+    is_abandoned: OutOfTime = lambda: False,
+) -> Document:
+    """`arrival_s` is as for `allocate`."""
+    options = request.options
+    clock = Clock(limits, options.time_limit_s, arrival_s, is_abandoned)
+    frame, places = to_frame(request, limits)
+    cell, relays = frame.cell, len(frame.cell.bs_gain)
+    warnings = unused_with_a_modem(request) + cell_warnings(request, cell)
+    keys = user_keys([user.id for user in request.channels.users or ()] or [""] * cell.user_count)
+    history = to_history(options.state, keys, relays) if options.state else None
+    if options.state and history is None:
+        message = "options.state is not the state of an earlier answer, so it was passed over"
+        warnings.append(model.Finding("state_ignored", message))
+
+    started_s = time.perf_counter()
+    planned, history = schedule_frame(
+        frame, history or History.blank(cell.user_count, relays), clock.is_out
+    )
+    is_quick = PROOF_S_PER_GAIN * cell.user_gain.size < PROOF_SHARE * min(
+        frame.duration_s, clock.limit_s
+    )
+    wants_proof = frame.modem is None and (is_quick if options.prove is None else options.prove)
+    bound_w = lower_bound_w(frame, planned, clock.is_out) if wants_proof else None
+    solve_time_s = time.perf_counter() - started_s
+
+    answer: Document = to_schedule_answer(request, frame, places, planned) | {
+        "solve_time_s": solve_time_s,
+        "stop_reason": "time_limit" if planned.is_cut_short else "stalled",
+        "state": to_text(history, keys),
+        "warnings": [{"code": warning.code, "message": warning.message} for warning in warnings],
+    }
+    _add_bound(answer, bound_w)
+    if answer.get("gap", math.inf) <= SCHEDULE_GAP:
+        answer["stop_reason"] = "gap_reached"
+    return answer
+
+
+def _solve_or_refuse(problem: Problem, settings: SearchSettings, clock: Clock) -> Solution:
+    try:
+        return solve(problem, settings, clock.is_out)
+    except (InfeasibleError, NoAllocationFoundError) as refusal:
+        advice = "To serve the services that fit, set options.on_overload to 'drop'"
+        raise type(refusal)(f"{refusal.detail}. {advice}", refusal.faults) from None
+
+
+def _add_bound(answer: Document, bound_w: float | None) -> None:
+    if bound_w is not None:
+        answer["lower_bound_w"] = bound_w
+        answer["gap"] = answer["total_power_w"] / bound_w - 1 if bound_w else 0.0
 
 
 def _score(

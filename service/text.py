@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 
 PREFIXES = dict(zip(range(-5, 5), ("f", "p", "n", "u", "m", "", "k", "M", "G", "T"), strict=True))
+HALF_FRAME_KEY = "without the half-frame factor (each node sends for half of the time)"
+ENERGY_KEY = f"counting carried bits, {HALF_FRAME_KEY}"
 
 
 def printable(text: str) -> str:

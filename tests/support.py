@@ -7,8 +7,9 @@ from pathlib import Path
 import pytest
 
 from schemas.examples import ALLOCATE
-from schemas.responses import AllocateResponse, EvaluateResponse
+from schemas.responses import AllocateResponse, EvaluateResponse, ScheduleResponse
 from service.client import LocalClient, RefusalError
+from tests.oracles.forward import assert_schedule_holds
 
 ROOT = Path(__file__).parent.parent
 PAPER_ALGORITHMS = ["mtwf", "ma", "mwf", "mga"]
@@ -23,6 +24,14 @@ def with_options(request, **options):
 def allocate(request, **options):
     answer = LocalClient().post("allocate", json.dumps(with_options(request, **options)).encode())
     AllocateResponse.model_validate(answer)
+    return answer
+
+
+def schedule(request, **options):
+    """The answer, once the forward equations have borne it out."""
+    answer = LocalClient().post("schedule", json.dumps(with_options(request, **options)).encode())
+    ScheduleResponse.model_validate(answer)
+    assert_schedule_holds(request, answer)
     return answer
 
 

@@ -16,7 +16,15 @@ from service.workers.admission import WaitingRoom
 from service.workers.job import Reply
 
 # Any other path counts as "other", so that callers cannot make up labels.
-ROUTES = {"/allocate", "/evaluate", "/allocate/batch", "/healthz", "/readyz", "/metrics"}
+ROUTES = {
+    "/allocate",
+    "/evaluate",
+    "/allocate/batch",
+    "/schedule",
+    "/healthz",
+    "/readyz",
+    "/metrics",
+}
 LATENCY_BUCKETS_S = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10)
 GAP_BUCKETS = (0.0001, 0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 1)
 

@@ -58,6 +58,11 @@ def add_routes(app: FastAPI, dispatcher: Dispatcher, room: WaitingRoom, metrics:
         """Allocate for several scenarios. The server's time limit covers the batch as a whole."""
         return await answer(request, "split_batch")
 
+    @app.post("/schedule", tags=["scheduling"])
+    async def schedule(request: Request) -> Response:
+        """Decide one frame from the queues as they stand. A valid request is never refused."""
+        return await answer(request, "schedule")
+
     @app.get("/healthz", tags=["operations"])
     async def get_health() -> Health:
         """Answers while the server is alive, whatever the state of its workers."""

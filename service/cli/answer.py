@@ -1,19 +1,19 @@
-"""`mtwf allocate` and `mtwf evaluate`."""
+"""`mtwf allocate`, `mtwf evaluate` and `mtwf schedule`."""
 
 import argparse
 import json
-from typing import Literal
 
 from service.cli.arguments import AddCommand, read_bytes, read_object, show
-from service.cli.tables import answer_text
-from service.client import Client, RefusalError, connect
+from service.cli.tables import answer_text, schedule_text
+from service.client import Client, RefusalError, Route, connect
 from service.errors import InvalidRequestError
 
 
 def register(add_command: AddCommand) -> None:
     allocate = add_command("allocate", "find an allocation for a request file")
     evaluate = add_command("evaluate", "score the allocation in a request file")
-    for parser in (allocate, evaluate):
+    schedule = add_command("schedule", "decide one frame from the queues in a request file")
+    for parser in (allocate, evaluate, schedule):
         parser.add_argument("file", metavar="FILE", help="the request as JSON, or - for stdin")
         parser.add_argument("--url", help="ask this service instead of solving in this process")
         parser.add_argument("--json", action="store_true", help="print the whole answer as JSON")
@@ -24,6 +24,7 @@ def register(add_command: AddCommand) -> None:
     )
     allocate.set_defaults(run=run, operation="allocate", answer=None)
     evaluate.set_defaults(run=run, operation="evaluate")
+    schedule.set_defaults(run=run, operation="schedule", answer=None)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -36,16 +37,15 @@ def run(options: argparse.Namespace) -> None:
         _print_answer(client, options.operation, body, as_json=options.json)
 
 
-def _print_answer(
-    client: Client, operation: Literal["allocate", "evaluate"], body: bytes, *, as_json: bool
-) -> None:
+def _print_answer(client: Client, operation: Route, body: bytes, *, as_json: bool) -> None:
     try:
         answer = client.post(operation, body)
     except RefusalError as refusal:
         if as_json:
             print(json.dumps(refusal.problem, indent=2))
         raise
-    show(json.dumps(answer, indent=2) if as_json else answer_text(answer))
+    as_text = schedule_text if operation == "schedule" else answer_text
+    show(json.dumps(answer, indent=2) if as_json else as_text(answer))
 
 
 def _merged(request_file: str, answer_file: str) -> bytes:

@@ -4,9 +4,10 @@ import collections
 from typing import Any
 
 from service.model.problem import DIRECTIONS
-from service.text import printable, si, table
+from service.text import HALF_FRAME_KEY, printable, si, table
 
 MOST_SUBCARRIERS_SHOWN = 32
+MODEM_COLUMNS = {"mcs": "d", "block_bits": "d", "bler": ".2g"}
 
 
 def answer_text(answer: dict[str, Any]) -> str:
@@ -14,22 +15,45 @@ def answer_text(answer: dict[str, Any]) -> str:
     return "\n\n".join(filter(None, sections))
 
 
+def schedule_text(answer: dict[str, Any]) -> str:
+    sections = [_summary(answer), _grants(answer), _taken_bits(answer), _findings(answer)]
+    return "\n\n".join(filter(None, sections))
+
+
 def _summary(answer: dict[str, Any]) -> str:
-    nodes = answer["node_power"]
-    lines = {
-        "feasible": "yes" if answer["feasible"] else "NO, see the violations below",
-        "total power": si(answer["total_power_w"], "W"),
-    }
+    nodes, lines = answer["node_power"], {}
+    if "feasible" in answer:
+        lines["feasible"] = "yes" if answer["feasible"] else "NO, see the end of this answer"
+    lines["total power"] = si(answer["total_power_w"], "W")
     if "gap" in answer:
         lines["total power"] += f", proved at most {100 * answer['gap']:.3f} % above the optimum"
     if "energy_efficiency_bit_per_j" in answer:
-        lines["efficiency"] = si(answer["energy_efficiency_bit_per_j"], "bit/J")
+        lines["efficiency"] = (
+            f"{si(answer['energy_efficiency_bit_per_j'], 'bit/J')}, "
+            f"counting reserved bits, {HALF_FRAME_KEY}"
+        )
     lines["base station"] = si(nodes["bs_w"], "W")
     lines["users"] = ", ".join(si(power_w, "W") for power_w in nodes["users_w"]) or "none"
     lines["relays"] = ", ".join(si(power_w, "W") for power_w in nodes["relays_w"])
-    if "algorithm" in answer:
-        lines["search"] = f"{answer['algorithm']}, {answer['stop_reason']}"
+    if "stop_reason" in answer:
+        lines["search"] = ", ".join(answer[n] for n in ("algorithm", "stop_reason") if n in answer)
     return "\n".join(f"{label:<14}{text}" for label, text in lines.items())
+
+
+def _grants(answer: dict[str, Any]) -> str:
+    rows = [
+        [grant.get("user", "-"), grant["direction"], str(len(grant["subcarriers"]))]
+        + [f"{grant['bits']:.0f}"]
+        + [f"{grant[name]:{form}}" for name, form in MODEM_COLUMNS.items() if name in grant]
+        for grant in answer["grants"]
+    ]
+    header = ["user", "direction", "subcarriers", "bits", "MCS", "block bits", "error rate"]
+    return table(header[: len(rows[0])], rows, text_columns=2) if rows else "Nothing is sent."
+
+
+def _taken_bits(answer: dict[str, Any]) -> str:
+    rows = [[s["id"], *(f"{s[f'{d}_bits']:.0f}" for d in DIRECTIONS)] for s in answer["services"]]
+    return table(["service", "downlink bits", "uplink bits"], rows, text_columns=1)
 
 
 def _services(answer: dict[str, Any]) -> str:
@@ -69,7 +93,7 @@ def _subcarriers(answer: dict[str, Any]) -> str:
 def _findings(answer: dict[str, Any]) -> str:
     lines = []
     for kind in ("violation", "warning"):
-        for finding in answer[f"{kind}s"]:
+        for finding in answer.get(f"{kind}s", ()):
             where = "".join(
                 f" {finding[key]}" for key in ("service", "direction") if key in finding
             )

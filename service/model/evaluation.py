@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from service.arrays import Floats
+from service.arrays import Floats, Ints
 from service.model.link import forward_snrs
 from service.model.problem import DIRECTIONS, Allocation, Flow, Problem, Service
 from service.model.queueing import PeriodicTraffic, Traffic, mean_delays_in
@@ -56,18 +56,21 @@ def evaluate(problem: Problem, allocation: Allocation) -> Evaluation:
     )
     nats = np.log1p(snr / problem.snr_gap)
     rate_bps = np.minimum(nats, problem.max_nats) * problem.bps_per_nat
-    sender = np.zeros((len(user), 3), np.intp)
-    sender[:, 1], sender[:, 2] = 1 + user, 1 + problem.user_count + relay
-    node_power_w = _sums(sender.ravel(), allocation.power_w.ravel(), len(problem.nodes))
-    total_power_w = float(node_power_w @ problem.power_weights)
-
-    evaluation = Evaluation(total_power_w, node_power_w, amplification, rate_bps)
+    node_w = node_power_w(problem, user, relay, allocation.power_w)
+    evaluation = Evaluation(float(node_w @ problem.power_weights), node_w, amplification, rate_bps)
     _check_services(problem, allocation, evaluation)
     _check_caps(problem, evaluation)
     _check_reserved(problem, allocation, evaluation)
     _check_modulation(problem, allocation, nats, evaluation)
     _check_plausibility(evaluation)
     return evaluation
+
+
+def node_power_w(problem: Problem, user: Ints, relay: Ints, power_w: Floats) -> Floats:
+    """Each node's sum over rows of powers (rows, 3)."""
+    sender = np.zeros((len(user), 3), np.intp)
+    sender[:, 1], sender[:, 2] = 1 + user, 1 + problem.user_count + relay
+    return _sums(sender.ravel(), power_w.ravel(), len(problem.nodes))
 
 
 def _sums(group: np.ndarray, values: Floats, groups: int) -> Floats:

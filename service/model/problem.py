@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from schemas.scenario import DEFAULT_PRIORITY
 from service.arrays import Floats, Ints
 from service.model.queueing import PeriodicTraffic, Traffic
 
@@ -31,7 +30,7 @@ class Service:
     user: int = 0
     max_delay_s: float | None = None
     delay_percentile: float | None = None
-    priority: int = DEFAULT_PRIORITY  # The lowest is served first.
+    priority: int = 0  # The lowest is served first.
 
 
 @dataclass(frozen=True)

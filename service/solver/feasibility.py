@@ -19,6 +19,10 @@ from service.solver.instance import (
 MOST_NAMED = 5
 
 
+class TooFewSubcarriersError(InfeasibleError):
+    """No power would help."""
+
+
 def check_subcarriers(reduction: Reduction) -> None:
     """Raise unless every service can have the subcarriers that it needs."""
     instance = reduction.instance
@@ -28,7 +32,7 @@ def check_subcarriers(reduction: Reduction) -> None:
     crowded = _crowded_services(instance, np.ones_like(instance.needed))
     if crowded is not None:
         names, usable = describe_services(reduction, crowded)
-        raise InfeasibleError.at(
+        raise TooFewSubcarriersError.at(
             "services",
             f"{len(crowded)} active service(s) ({names}) need a subcarrier each, but only "
             f"{usable} are usable for them (that is, with a gain on both hops of some relay)",
@@ -40,6 +44,7 @@ def check_subcarriers(reduction: Reduction) -> None:
     )
     crowded = _crowded_services(instance, instance.needed) if overflowing is None else overflowing
     assert crowded is not None
+    crowded = crowded[np.argsort(-instance.needed[crowded], kind="stable")]
     names, usable = describe_services(reduction, crowded)
     bits = instance.demand_nats[crowded].max(axis=1).sum() / usable / math.log(2)
     if overflowing is not None:
@@ -48,11 +53,11 @@ def check_subcarriers(reduction: Reduction) -> None:
             f"the demand of {names} is so high that the power overflows: it takes {bits:.3g} bits "
             f"per symbol in {reduction.problem.bandwidth_hz:g} Hz. Is that MHz, not Hz?",
         )
-    raise InfeasibleError.at(
+    raise TooFewSubcarriersError.at(
         "radio.max_bits_per_symbol",
-        f"at {reduction.problem.max_bits_per_symbol:g} bits per symbol the demand of {names} takes "
-        f"{instance.needed[crowded].sum(dtype=np.int64)} whole subcarriers, but only {usable} are "
-        f"usable; it averages {bits:.4g} bits per symbol over those",
+        f"the services need {instance.needed[crowded].sum(dtype=np.int64)} subcarriers, but only "
+        f"{usable} are usable for them. A subcarrier serves one service, however small, at up to "
+        f"{reduction.problem.max_bits_per_symbol:g} bits per symbol. The largest first: {names}",
     )
 
 

@@ -3,10 +3,10 @@
 import math
 
 from service.arrays import Floats
-from service.compiled import kernel
+from service.compiled import hot_kernel
 
 
-@kernel
+@hot_kernel
 def water_fill(
     log_floors: Floats, count: int, demand_nats: float, max_nats: float, nats: Floats
 ) -> float:

@@ -9,25 +9,22 @@ from typing import Any
 
 import numpy as np
 
+from service.arrays import Floats
 from service.model.evaluation import Evaluation, Finding, FlowOutcome
-from service.model.problem import Allocation, Problem
+from service.model.problem import DIRECTIONS, Allocation, Problem
+from service.solver.overload import Dropped
 
 Document = dict[str, Any]
 
 
 def to_answer(problem: Problem, allocation: Allocation, evaluation: Evaluation) -> Document:
-    total_w, node_w = evaluation.total_power_w, evaluation.node_power_w.tolist()
+    total_w = evaluation.total_power_w
     answer: Document = {"feasible": not evaluation.violations, "total_power_w": total_w}
     efficiency = float(problem.required_rate_bps.sum()) / total_w if total_w else math.inf
     if efficiency < math.inf:
         answer["energy_efficiency_bit_per_j"] = efficiency
-    first_relay = 1 + problem.user_count
     return answer | {
-        "node_power": {
-            "bs_w": node_w[0],
-            "users_w": node_w[1:first_relay],
-            "relays_w": node_w[first_relay:],
-        },
+        "node_power": to_node_power(problem, evaluation.node_power_w),
         "subcarriers": _rows(problem, allocation, evaluation),
         "services": [
             {"id": service.id} | {direction: _present(flow) for direction, flow in flows.items()}
@@ -36,6 +33,25 @@ def to_answer(problem: Problem, allocation: Allocation, evaluation: Evaluation) 
         "violations": [_present(finding) for finding in evaluation.violations],
         "warnings": [_present(finding) for finding in evaluation.warnings],
     }
+
+
+def add_unserved(answer: Document, problem: Problem, dropped: dict[int, Dropped]) -> None:
+    """The efficiency then counts only the services that are served."""
+    rate_bps = problem.required_rate_bps
+    answer["unserved"] = [
+        {"service": problem.services[index].id, "direction": direction} | reason._asdict()
+        for index, reason in dropped.items()
+        for direction, asked_bps in zip(DIRECTIONS, rate_bps[index], strict=True)
+        if asked_bps
+    ]
+    if dropped and "energy_efficiency_bit_per_j" in answer:
+        served_bps = float(np.delete(rate_bps, list(dropped), axis=0).sum())
+        answer["energy_efficiency_bit_per_j"] = served_bps / answer["total_power_w"]
+
+
+def to_node_power(problem: Problem, node_power_w: Floats) -> Document:
+    node_w, first_relay = node_power_w.tolist(), 1 + problem.user_count
+    return {"bs_w": node_w[0], "users_w": node_w[1:first_relay], "relays_w": node_w[first_relay:]}
 
 
 def _rows(problem: Problem, allocation: Allocation, evaluation: Evaluation) -> list[Document]:

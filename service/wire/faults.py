@@ -13,6 +13,13 @@ Model = TypeVar("Model", bound=BaseModel)
 Location = tuple[int | str, ...]
 
 EXCERPT_LENGTH = 40
+ROUTE_BY_FIELD = {
+    "subcarriers": "/evaluate",
+    "options": "/allocate",
+    "queue_model": "/allocate",
+    "frame_s": "/schedule",
+    "modem": "/schedule",
+}
 MATRIX_FIELDS = {"bs_relay", "user_relay"}
 COMPLEX_HINT = (
     "complex gains are not accepted; send real numbers: |h|², or |h| with unit 'amplitude'"
@@ -55,6 +62,10 @@ def excerpt(value: Any) -> str:
     if isinstance(value, str) and len(value) > EXCERPT_LENGTH:
         value = value[:EXCERPT_LENGTH] + "…"
     return repr(value)
+
+
+def nearest_name(name: str, known: list[str], *, cutoff: float) -> str | None:
+    return next(iter(difflib.get_close_matches(name, known, n=1, cutoff=cutoff)), None)
 
 
 def _path(location: Location) -> str:
@@ -105,11 +116,10 @@ def _unknown_field(model: type[BaseModel], location: Location) -> str:
             model = _model_within(model.model_fields[part].annotation) or model
     names = list(model.model_fields)
     name = str(location[-1])[:EXCERPT_LENGTH].lower()
-    if name in {"subcarriers", "options"} and len(location) == 1:
-        return f"belongs to {'/allocate' if name == 'options' else '/evaluate'}, not to this route"
-    nearest = difflib.get_close_matches(name, names, n=1, cutoff=0.5)
-    if nearest:
-        return f"is not a known field; did you mean {nearest[0]}?"
+    if name in ROUTE_BY_FIELD and len(location) == 1:
+        return f"belongs to {ROUTE_BY_FIELD[name]}, not to this route"
+    if nearest := nearest_name(name, names, cutoff=0.5):
+        return f"is not a known field; did you mean {nearest}?"
     return f"is not a known field; the fields here are {', '.join(names)}"
 
 

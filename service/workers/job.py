@@ -13,7 +13,7 @@ import orjson
 from service.errors import MtwfError, NotReadyError, OverloadedError
 from service.settings import Limits
 
-Operation = Literal["allocate", "evaluate", "split_batch"]
+Operation = Literal["allocate", "evaluate", "schedule", "split_batch"]
 
 # A search stops itself at the time limit. A worker that is this much later is given up.
 GRACE_S = 5.0

@@ -7,6 +7,7 @@ from typing import Any
 import orjson
 
 from schemas.requests import AllocateRequest, BatchRequest, EvaluateRequest
+from schemas.schedule import ScheduleRequest
 from service import operations
 from service.errors import MtwfError
 from service.settings import Limits
@@ -36,10 +37,13 @@ def _run(job: Job, is_abandoned: OutOfTime) -> Reply:
     if job.operation == "evaluate":
         scored = validate(EvaluateRequest, decode_json(job.body, limits))
         return Reply(200, orjson.dumps(operations.evaluate(scored, limits)))
-    request = validate(AllocateRequest, decode_json(job.body, limits))
-    answer = operations.allocate(
-        request, limits, arrival_s=job.arrival_s, is_abandoned=is_abandoned
-    )
+    timing: dict[str, Any] = {"arrival_s": job.arrival_s, "is_abandoned": is_abandoned}
+    if job.operation == "schedule":
+        frame = validate(ScheduleRequest, decode_json(job.body, limits))
+        answer = operations.schedule(frame, limits, **timing)
+    else:
+        request = validate(AllocateRequest, decode_json(job.body, limits))
+        answer = operations.allocate(request, limits, **timing)
     return Reply(
         200, orjson.dumps(answer), gap=answer.get("gap"), stop_reason=answer["stop_reason"]
     )

@@ -8,7 +8,7 @@ from typing import Any
 
 import orjson
 
-from schemas.examples import ALLOCATE, EVALUATE
+from schemas.examples import ALLOCATE, EVALUATE, SCHEDULE
 from service.compiled import cache_directory
 from service.settings import Limits
 from service.workers.job import Job, Operation
@@ -29,6 +29,8 @@ def warm_up() -> None:
         ("allocate", ALLOCATE | {"options": thorough}),
         ("allocate", ALLOCATE | {"options": thorough, "radio": {"relay_max_power_w": 2e-4}}),
         ("allocate", ALLOCATE | {"options": {"algorithm": "mga", "generations": 1}}),
+        ("schedule", SCHEDULE | {"options": {"prove": True}}),
+        ("schedule", _wider_frame() | {"modem": {"subcarrier_spacing_hz": 15000}}),
     ]
     limits = Limits.model_construct(time_limit_s=86400.0)  # The operator's do not apply here.
     with _sole_compiler():
@@ -36,6 +38,17 @@ def warm_up() -> None:
             reply = run_job(Job(operation, orjson.dumps(body), limits, time.monotonic()))
             if reply.status != 200:
                 raise RuntimeError(f"the warm-up failed: {reply.body.decode()}")
+
+
+def _wider_frame() -> dict[str, Any]:
+    """With too many subcarriers to try every assignment, and caps that bind."""
+    gains = [[1e-11 * (1 + n) for n in range(16)]] * 2
+    return SCHEDULE | {
+        "bandwidth_hz": 16 * 180e3,
+        "channels": {"bs_relay": gains, "user_relay": gains},
+        "services": [{"id": "s", "max_delay_s": 0.01, "uplink": {"bits": 2e4, "age_s": 0}}],
+        "radio": {"relay_max_power_w": 1e-5},
+    }
 
 
 @functools.cache

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from schemas.examples import ALLOCATE
-from tests.support import ROOT, allocate
+from schemas.examples import ALLOCATE, SCHEDULE
+from tests.support import ROOT, allocate, schedule
 
 DOCUMENT = ROOT / "schemas/openapi.json"
 
@@ -33,10 +33,13 @@ def test_the_python_client(server, tmp_path, monkeypatch):
     rows = [models.SubcarrierPowers.from_dict(row.to_dict()) for row in answer.subcarriers]
     scenario = request.bandwidth_hz, request.noise, request.channels, request.services
     score = evaluating.sync(client=client, body=models.EvaluateRequest(*scenario, rows))
+    scheduling = importlib.import_module("generated.api.scheduling.schedule")
+    frame = scheduling.sync(client=client, body=models.ScheduleRequest.from_dict(SCHEDULE))
     request.bandwidth_hz = -1
     problem = allocating.sync(client=client, body=request)
 
     assert answer.total_power_w == score.total_power_w == allocate(ALLOCATE)["total_power_w"]
+    assert frame.grants[0].bits == schedule(SCHEDULE)["grants"][0]["bits"]
     assert (problem.code, problem.errors[0].path) == ("invalid_request", "bandwidth_hz")
 
 
@@ -53,4 +56,5 @@ def test_the_typescript_client(server, tmp_path):
 
     assert seen["allocatedW"] == pytest.approx(seen["evaluatedW"])
     assert seen["rateBps"] == pytest.approx(8000)
+    assert seen["scheduledBits"] == 200
     assert (seen["code"], seen["path"]) == ("invalid_request", "bandwidth_hz")

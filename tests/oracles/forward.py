@@ -5,53 +5,105 @@ import math
 
 import pytest
 
+from tests.oracles import nr
 
-def forward(request, rows):
-    """Rates by (service, direction), powers by node, and the most bits in any symbol."""
-    channels, radio = request["channels"], request.get("radio", {})
-    subcarriers = len(channels["bs_relay"][0])
-    users = {user["id"]: user["user_relay"] for user in channels.get("users", [])}
-    user_of = {service["id"]: service.get("user") for service in request["services"]}
-    gap = 10 ** (radio.get("snr_gap_db", 0) / 10)
-    noise = request["noise"]
+
+def forward_snrs(request, row, user):
+    channels, noise = request["channels"], request["noise"]
     noise_w = noise.get("power_w") or (
-        1e-3
-        * 10 ** ((noise["density_dbm_hz"] + noise["figure_db"]) / 10)
-        * request["bandwidth_hz"]
-        / subcarriers
+        1e-3 * 10 ** ((noise["density_dbm_hz"] + noise["figure_db"]) / 10) * _subcarrier_hz(request)
     )
+    users = {user["id"]: user["user_relay"] for user in channels.get("users", [])}
+    h = channels["bs_relay"][row["relay"]][row["index"]]
+    g = (users[user] if users else channels["user_relay"])[row["relay"]][row["index"]]
+    p_a, p_b, p_r = row["bs_power_w"], row["user_power_w"], row["relay_power_w"]
+    alpha = p_r / (h * p_a + g * p_b + noise_w)
+    return {
+        "downlink": alpha * h * g * p_a / ((alpha * g + 1) * noise_w),
+        "uplink": alpha * h * g * p_b / ((alpha * h + 1) * noise_w),
+    }
+
+
+def forward(request, rows, owner="service"):
+    """Rates by (owner, direction), powers by node, and the most bits in any symbol."""
+    user_of = {service["id"]: service.get("user") for service in request["services"]}
+    gap = 10 ** (request.get("radio", {}).get("snr_gap_db", 0) / 10)
     rate_bps, node_w, most_bits = collections.Counter(), collections.Counter(), 0
     for row in rows:
-        n, relay, user = row["index"], row["relay"], user_of[row["service"]]
-        h = channels["bs_relay"][relay][n]
-        g = (users[user] if users else channels["user_relay"])[relay][n]
-        p_a, p_b, p_r = row["bs_power_w"], row["user_power_w"], row["relay_power_w"]
-        alpha = p_r / (h * p_a + g * p_b + noise_w)
-        snrs = {
-            "downlink": alpha * h * g * p_a / ((alpha * g + 1) * noise_w),
-            "uplink": alpha * h * g * p_b / ((alpha * h + 1) * noise_w),
-        }
-        for direction, snr in snrs.items():
+        user = user_of[row["service"]] if owner == "service" else row.get("user")
+        for direction, snr in forward_snrs(request, row, user).items():
             bits = math.log1p(snr / gap) / math.log(2)
-            rate_bps[row["service"], direction] += request["bandwidth_hz"] / subcarriers / 2 * bits
+            rate_bps[row.get(owner), direction] += _subcarrier_hz(request) / 2 * bits
             most_bits = max(most_bits, bits)
-        node_w.update({("bs", None): p_a, ("user", user): p_b, ("relay", relay): p_r})
+        for kind, name in (("bs", None), ("user", user), ("relay", row["relay"])):
+            node_w[kind, name] += row[f"{kind}_power_w"]
     return rate_bps, node_w, most_bits
+
+
+def _subcarrier_hz(request):
+    return request["bandwidth_hz"] / len(request["channels"]["bs_relay"][0])
 
 
 def assert_holds(request, answer):
     """Every fixed rate is met to 1e-9, every cap is kept, and the total is the sum."""
     rows, radio = answer["subcarriers"], request.get("radio", {})
-    assert len({row["index"] for row in rows}) == len(rows)
     rate_bps, node_w, most_bits = forward(request, rows)
     for service in request["services"]:
         for direction in ("downlink", "uplink"):
             demand_bps = service.get(direction, {}).get("rate_bps", 0)
             assert rate_bps[service["id"], direction] == pytest.approx(demand_bps, rel=1e-9, abs=0)
+    assert most_bits <= radio.get("max_bits_per_symbol", math.inf) * (1 + 1e-9)
+    _assert_within_the_caps(request, answer, node_w)
+
+
+def assert_schedule_holds(request, answer):
+    """No cap is broken, and no more bits are promised than the powers carry or than wait."""
+    rate_bps, node_w, _ = forward(request, answer["subcarriers"], "user")
+    _assert_within_the_caps(request, answer, node_w)
+    rows, granted = {row["index"]: row for row in answer["subcarriers"]}, collections.Counter()
+    assert rows.keys().isdisjoint(request.get("reserved_subcarriers", ()))
+    for grant in answer["grants"]:
+        flow = grant.get("user"), grant["direction"]
+        assert flow not in granted
+        granted[flow] = grant["bits"]
+        assert {rows[n].get("user") for n in grant["subcarriers"]} == {flow[0]}
+        if "modem" in request:
+            snrs = [forward_snrs(request, rows[n], flow[0])[flow[1]] for n in grant["subcarriers"]]
+            _assert_sendable(request, grant, snrs)
+        else:
+            assert grant["bits"] <= rate_bps[flow] * request["frame_s"] * (1 + 1e-12)
+    for service, taken in zip(request["services"], answer["services"], strict=True):
+        for direction in ("downlink", "uplink"):
+            bits, flow = taken[f"{direction}_bits"], (service.get("user"), direction)
+            assert 0 <= bits <= sum(service.get(direction, {}).get("bits", ())) * (1 + 1e-12)
+            granted[flow] -= bits * (1 - 1e-11)
+    assert min(granted.values(), default=0) >= 0
+
+
+def _assert_sendable(request, grant, snrs):
+    modem, spacing_hz = request["modem"], request["modem"]["subcarrier_spacing_hz"]
+    table, blocks = (
+        modem.get("mcs_table", 2),
+        round(len(snrs) * _subcarrier_hz(request) / 12 / spacing_hz),
+    )
+    bits = nr.block_bits(table, grant["mcs"], blocks, modem.get("data_elements_per_block", 144))
+    assert grant["block_bits"] == bits
+    assert grant["bits"] == bits * round(request["frame_s"] * spacing_hz / 30)
+    links = {link.get("user"): link for link in modem.get("link_margins", ())}
+    margin_db = modem.get("margin_db", 0) + links.get(grant.get("user"), {}).get(
+        f"{grant['direction']}_db", 0
+    )
+    error_rate = nr.error_rate(table, grant["mcs"], bits, snrs, margin_db)
+    assert error_rate <= modem.get("target_bler", 0.01)
+    assert grant["bler"] == pytest.approx(error_rate, rel=1e-4, abs=1e-15)
+
+
+def _assert_within_the_caps(request, answer, node_w):
+    rows, radio = answer["subcarriers"], request.get("radio", {})
+    assert len({row["index"] for row in rows}) == len(rows)
     own_caps = {u["id"]: u.get("max_power_w") for u in request["channels"].get("users", [])}
     for (kind, name), power_w in node_w.items():
         cap_w = (kind == "user" and own_caps.get(name)) or radio.get(f"{kind}_max_power_w")
         assert power_w <= (cap_w or math.inf) * (1 + 1e-12)
-    assert most_bits <= radio.get("max_bits_per_symbol", math.inf) * (1 + 1e-9)
     drawn_w = sum(w / radio.get(f"{kind}_efficiency", 1) for (kind, _), w in node_w.items())
     assert answer["total_power_w"] == pytest.approx(drawn_w, rel=1e-9, abs=0)

@@ -13,7 +13,8 @@ from numba.core.dispatcher import Dispatcher
 from benchmarks.workloads import Size, standard_mix, with_caps
 from service.client import RefusalError
 from service.workers.warm_up import warm_up
-from tests.support import ALGORITHMS, BRIEF, allocate
+from tests.scheduling.frames import MODEM, frame, queued, rayleigh
+from tests.support import ALGORITHMS, BRIEF, allocate, schedule
 
 def loaded():
     kernels = [k for k in gc.get_objects() if isinstance(k, Dispatcher)]
@@ -29,6 +30,12 @@ for size in (Size(1, 1, 1), Size(4, 1, 2), Size(6, 2, 3, 3), Size(200, 10, 4, 2)
             allocate(request, algorithm=ALGORITHMS[seed % 5], history=True, **BRIEF)
             allocate(with_caps(request, answer, "relay"), warm_start=answer["subcarriers"])
             allocate(request | {"radio": {"max_bits_per_symbol": 2, "relay_max_power_w": 1e-6}})
+for users, subcarriers in ((1, 1), (2, 3), (5, 40)):
+    for modem in ({}, {"modem": MODEM}):
+        services = [queued(f"s{u}", u, 9e4, frames_left=u or None) for u in range(users)]
+        radio = {"relay_max_power_w": 1e-3, "user_max_power_w": 1e-3}
+        cell = frame(rayleigh(users, subcarriers), services, radio=radio, **modem)
+        schedule(cell, state=schedule(cell)["state"], prove=True)
 print(len(warm) > 10, sorted(name for name, _ in loaded() - warm))
 """
 

@@ -52,6 +52,15 @@ def solve_certified(
     return _solution(task, _close_the_gap(task, _under_the_caps(task, outcome)))
 
 
+def prove_lower_bound_w(
+    reduction: Reduction, settings: SearchSettings, out_of_time: OutOfTime
+) -> float | None:
+    """The bound alone, without the caps. None if time runs out first."""
+    task = uncapped_task(reduction, settings, out_of_time)
+    dual = _maximise_dual(task, _first_answer(task))
+    return None if dual is None else _proved_bound_w(task, dual)
+
+
 def _first_answer(task: Task) -> Outcome:
     """An interleaved assignment, or the warm start unless that is too stale to beat it."""
     instance, warm_start = task.instance, task.settings.warm_start

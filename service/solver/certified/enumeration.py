@@ -15,48 +15,48 @@ from service.solver.instance import OFF, Instance
 
 @kernel
 def best_partition(instance: Instance, weights: Floats, shortlist: Ints, filling: Filling) -> Ints:
-    """The best chromosome without caps, by dynamic programming over sets (bits) of subcarriers."""
-    subcarriers, services = len(shortlist), len(instance.user)
-    sets, genes = 2**subcarriers, np.empty(subcarriers, np.int32)
-    within_w = np.zeros((services + 1, sets))  # The first so many services, within each set.
-    taken = np.zeros((services, sets), np.int32)
-    alone_w = np.empty(sets)
-    for service in range(services):
-        for subset in range(sets):
-            genes[:] = OFF
-            held = _give(instance, shortlist, service, subset, genes)
-            alone_w[subset] = math.inf
+    """The best chromosome without caps: fill each service on each subset of the subcarriers."""
+    (subcarriers, relays), services = instance.bs_loss.shape, len(instance.user)
+    alone_w, genes = np.full((services, 2**subcarriers), math.inf), np.empty(subcarriers, np.int32)
+    for service, user in enumerate(instance.user):
+        for subset in range(2**subcarriers):
+            held = 0
+            for n in range(subcarriers):
+                is_held = subset >> n & 1 and instance.usable[n, user]
+                genes[n] = service * relays + shortlist[n, user, 0] if is_held else OFF
+                held += genes[n] != OFF
             if instance.needed[service] <= held <= subcarriers - services + 1:
-                alone_w[subset] = fill_service(
+                alone_w[service, subset] = fill_service(
                     instance, weights, shortlist, genes, service, filling, FILL_TOLERANCE
                 )
-        for whole in range(sets):
-            least_w, subset = math.inf, whole
-            while subset:
-                power_w = alone_w[subset] + within_w[service, whole ^ subset]
-                if power_w < least_w:
-                    least_w, taken[service, whole] = power_w, subset
-                subset = (subset - 1) & whole
-            within_w[service + 1, whole] = least_w
-
-    genes[:] = OFF
-    whole = sets - 1
-    for service in range(services - 1, -1, -1):
-        subset = taken[service, whole]
-        _give(instance, shortlist, service, subset, genes)
-        whole ^= subset
+    for n, service in enumerate(cheapest_partition(alone_w, subcarriers)):
+        is_held = service != OFF and instance.usable[n, instance.user[service]]
+        genes[n] = service * relays + shortlist[n, instance.user[service], 0] if is_held else OFF
     return genes
 
 
 @kernel
-def _give(instance: Instance, shortlist: Ints, service: int, subset: int, genes: Ints) -> int:
-    """Write the service into the genes of the subset that it can use; return their number."""
-    user, held = instance.user[service], 0
-    for n in range(len(genes)):
-        if (subset >> n) & 1 and instance.usable[n, user]:
-            genes[n] = service * instance.bs_loss.shape[1] + shortlist[n, user, 0]
-            held += 1
-    return held
+def cheapest_partition(alone_w: Floats, subcarriers: int) -> Ints:
+    """Each subcarrier's owner, given each owner's cost on each subset (in bits) of them."""
+    owners, sets = alone_w.shape
+    within_w = np.zeros((owners + 1, sets))  # The first so many owners, within each set.
+    taken = np.zeros((owners, sets), np.int32)
+    for owner in range(owners):
+        for whole in range(sets):
+            least_w, subset = alone_w[owner, 0] + within_w[owner, whole], whole
+            while subset:
+                cost_w = alone_w[owner, subset] + within_w[owner, whole ^ subset]
+                if cost_w < least_w:
+                    least_w, taken[owner, whole] = cost_w, subset
+                subset = (subset - 1) & whole
+            within_w[owner + 1, whole] = least_w
+    chosen, whole = np.full(subcarriers, OFF, np.int32), sets - 1
+    for owner in range(owners - 1, -1, -1):
+        for n in range(subcarriers):
+            if taken[owner, whole] >> n & 1:
+                chosen[n] = owner
+        whole ^= taken[owner, whole]
+    return chosen
 
 
 @kernel

@@ -80,6 +80,18 @@ def check_caps_together(
     ]
     raise InfeasibleError(
         f"the demands cannot be met within the cap(s) of {listed}: "
-        f"they would have to rise by at least {100 * (factor - 1):.3g} %",
+        f"they would have to rise by at least {100 * (factor - 1):.3g} %. "
+        + heaviest_services(reduction, multipliers),
         faults,
     )
+
+
+def heaviest_services(reduction: Reduction, multipliers: Floats) -> str:
+    """Names those whose demands are worth the most at these multipliers."""
+    demand_nats, problem = reduction.instance.demand_nats, reduction.problem
+    worth_w = (multipliers[: demand_nats.size].reshape(-1, 2) * demand_nats).sum(axis=1)
+    order = np.argsort(-worth_w)
+    heavy = order[worth_w[order] >= 0.2 * worth_w.max()]
+    services = [problem.services[index] for index in reduction.services[heavy]]
+    names = [f"{service.id!r} of {problem.nodes[1 + service.user].name}" for service in services]
+    return f"The heaviest load is {name_some(names)}"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from service.arrays import Floats, Ints
-from service.compiled import as_index, inline_kernel, kernel
+from service.compiled import as_index, hot_kernel, inline_kernel, kernel
 from service.solver.certified.dual_function import DRIVE, VALUE, Candidates, Caps, gene_of
 from service.solver.certified.estimate import (
     PENALTY,
@@ -82,7 +82,7 @@ def largest_group(sweep: Sweep) -> int:
     return largest
 
 
-@kernel
+@hot_kernel
 def next_move(
     around: Neighbourhood, estimate: Estimate, sweep: Sweep, work: Floats, work_limit: float
 ) -> tuple[Move, float]:
@@ -182,14 +182,14 @@ def _gain(
     return gain_w - service_penalty(services, table, taker, partner_held, move.row) / error
 
 
-@kernel
+@hot_kernel
 def write_genes(around: Neighbourhood, move: Move, genes: Ints) -> None:
     for n, row in ((move.subcarrier, move.row), (move.partner, move.partner_row)):
         if n != OFF:
             genes[n] = gene_of(around.candidates, row, around.instance.bs_loss.shape[1])
 
 
-@kernel
+@hot_kernel
 def apply_move(around: Neighbourhood, estimate: Estimate, move: Move) -> None:
     candidates = around.candidates
     giver = candidates.service[estimate.chosen[move.subcarrier]]

@@ -15,6 +15,10 @@ const { data: answer } = await client.POST("/allocate", { body: scenario });
 const { data: score } = await client.POST("/evaluate", {
   body: { ...scenario, subcarriers: answer!.subcarriers },
 });
+const queued = [{ id: "meter", max_delay_s: 0.01, uplink: { bits: [200], age_s: [0] } }];
+const { data: frame } = await client.POST("/schedule", {
+  body: { ...scenario, frame_s: 0.01, services: queued },
+});
 const { error } = await client.POST("/allocate", { body: { ...scenario, bandwidth_hz: -1 } });
 
 console.log(
@@ -22,6 +26,7 @@ console.log(
     allocatedW: answer?.total_power_w,
     evaluatedW: score?.total_power_w,
     rateBps: score?.services[0].uplink?.rate_bps,
+    scheduledBits: frame?.services[0].uplink_bits,
     code: error?.code,
     path: error?.errors?.[0].path,
   }),

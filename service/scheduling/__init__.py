@@ -1,0 +1,1 @@
+"""Who is served: one frame from the queues (start at `schedule`), and `admission`."""

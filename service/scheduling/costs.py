@@ -1,0 +1,170 @@
+"""What each subcarrier costs each user, in arrays that the processor's vector units can sweep.
+
+The search fixes each link's drive at the one that suits a high SNR. Power is then an opening cost
+plus a floor times (e^nats - 1) in each direction: a little above the exact power, and never below.
+Here "user" counts only those with something to send, and so do the arrays over nodes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from service.arrays import Floats, Ints
+from service.compiled import inline_kernel, kernel
+from service.model.link import Link, snr_costs, weighted_link
+from service.solver.instance import DEAD_LOSS_W
+
+DEAD_ROOT = 1e40  # Stands for an infinite loss, so that no product becomes NaN.
+
+
+class Links(NamedTuple):
+    bs_root: Floats  # (relays, subcarriers): the square root of each hop's loss
+    user_root: Floats  # (users, relays, subcarriers)
+    snr_gap: Floats  # (flows,)
+    max_nats: float  # On one subcarrier.
+    own_weights: Floats  # (nodes,): 1 / efficiency
+    max_power_w: Floats  # (nodes,)
+
+
+class Costs(NamedTuple):
+    """Through each subcarrier's best relay, in weighted watts."""
+
+    relay: Ints  # (users, subcarriers)
+    opening: Floats  # (users, subcarriers): the drive; infinite where no relay links the user
+    floor: Floats  # (flows, subcarriers)
+    log_floor: Floats  # (flows, subcarriers)
+    downlink_share: Floats  # (users,): the part of its SNR that is expected on the downlink
+
+
+@kernel
+def loss_roots(noise_w: Floats, gain: Floats, matrices: Ints) -> Floats:
+    """Of the chosen matrices in `gain` (matrices, relays, subcarriers)."""
+    roots = np.empty((len(matrices), gain.shape[1], len(noise_w)))
+    for place in range(len(matrices)):
+        for relay in range(gain.shape[1]):
+            gains, row = gain[matrices[place], relay], roots[place, relay]
+            for n in range(len(noise_w)):
+                is_alive = gains[n] * DEAD_LOSS_W > noise_w[n]
+                row[n] = math.sqrt(noise_w[n] / gains[n]) if is_alive else DEAD_ROOT
+    return roots
+
+
+def new_costs(links: Links, downlink_share: Floats) -> Costs:
+    users, _, subcarriers = links.user_root.shape
+    floor, log_floor = np.empty((2, 2 * users, subcarriers))
+    relay = np.empty((users, subcarriers), np.int32)
+    return Costs(relay, np.empty((users, subcarriers)), floor, log_floor, downlink_share)
+
+
+@inline_kernel
+def relay_node(links: Links, relay: int) -> int:
+    return 1 + len(links.user_root) + relay
+
+
+@inline_kernel
+def link_of(links: Links, weights: Floats, n: int, user: int, relay: int) -> Link:
+    bs_loss, user_loss = links.bs_root[relay, n] ** 2, links.user_root[user, relay, n] ** 2
+    relay_weight = weights[relay_node(links, relay)]
+    return weighted_link(bs_loss, user_loss, weights[0], weights[1 + user], relay_weight)
+
+
+@inline_kernel
+def is_alive(links: Links, n: int, user: int, relay: int) -> bool:
+    return bool(max(links.bs_root[relay, n], links.user_root[user, relay, n]) < DEAD_ROOT)
+
+
+@inline_kernel
+def mixed_cost_terms(
+    links: Links, weights: Floats, share: float, user: int, relay: int
+) -> tuple[float, float, float]:
+    """The factors on each hop's loss in a link's cost per unit of SNR, and on their roots' product
+    in its drive, when this share of the SNR is the downlink's."""
+    down, up = share * weights[0], (1 - share) * weights[1 + user]
+    forward = weights[relay_node(links, relay)]
+    return down + (1 - share) * forward, up + share * forward, math.sqrt(forward * (down + up))
+
+
+@inline_kernel
+def mixed_cost(terms: tuple[float, float, float], bs_root: float, user_root: float) -> float:
+    return bs_root * (terms[0] * bs_root + 2 * terms[2] * user_root) + terms[1] * user_root**2
+
+
+@kernel
+def tabulate(links: Links, weights: Floats, users: Ints, costs: Costs) -> None:
+    """Bring these users' costs up to date with the nodes' weights."""
+    relays, subcarriers = links.bs_root.shape
+    least, forward = np.empty(subcarriers), np.empty(subcarriers)
+    bs_root, user_root = np.empty(subcarriers), np.empty(subcarriers)
+    for user in users:
+        share, best, opening = costs.downlink_share[user], costs.relay[user], costs.opening[user]
+        for n in range(subcarriers):
+            least[n], best[n] = math.inf, 0
+        for relay in range(relays):
+            terms = mixed_cost_terms(links, weights, share, user, relay)
+            _keep_cheaper(
+                terms, links.bs_root[relay], links.user_root[user, relay], relay, least, best
+            )
+        for n in range(subcarriers):
+            bs_root[n], user_root[n] = links.bs_root[best[n], n], links.user_root[user, best[n], n]
+            forward[n] = weights[relay_node(links, best[n])]
+        bs_weight, user_weight = weights[0], weights[1 + user]
+        senders = share * bs_weight + (1 - share) * user_weight
+        down, up = costs.floor[2 * user], costs.floor[2 * user + 1]
+        gap_down, gap_up = links.snr_gap[2 * user], links.snr_gap[2 * user + 1]
+        for n in range(subcarriers):
+            link = weighted_link(
+                bs_root[n] ** 2, user_root[n] ** 2, bs_weight, user_weight, forward[n]
+            )
+            drive = bs_root[n] * user_root[n] * math.sqrt(forward[n] * senders)
+            cost_down, cost_up = snr_costs(link, drive, 1 / drive)
+            down[n], up[n] = gap_down * cost_down, gap_up * cost_up
+            opening[n] = drive if max(bs_root[n], user_root[n]) < DEAD_ROOT else math.inf
+        vector_log(down, costs.log_floor[2 * user])
+        vector_log(up, costs.log_floor[2 * user + 1])
+
+
+@inline_kernel
+def _keep_cheaper(
+    terms: tuple[float, float, float],
+    bs_root: Floats,
+    user_root: Floats,
+    relay: int,
+    least: Floats,
+    best: Ints,
+) -> None:
+    for n in range(len(least)):
+        cost = mixed_cost(terms, bs_root[n], user_root[n])
+        best[n] = relay if cost < least[n] else best[n]
+        least[n] = min(cost, least[n])
+
+
+@inline_kernel
+def vector_log(values: Floats, logs: Floats) -> None:
+    """Natural logarithms of positive numbers, to 2e-6. Unlike `math.log`, it vectorises."""
+    for n in range(len(values)):
+        bits = np.float64(values[n]).view(np.int64)
+        # Written into the mantissa of 2^52, the exponent's bits are a float with no conversion.
+        exponent = np.int64((bits >> 52) | 0x4330000000000000).view(np.float64) - (2.0**52 + 1023)
+        mantissa = np.int64((bits & (2**52 - 1)) | 0x3FF0000000000000).view(np.float64)
+        ratio = (mantissa - math.sqrt(2)) / (mantissa + math.sqrt(2))
+        series = 2 * ratio * (1 + ratio**2 * (1 / 3 + ratio**2 / 5))
+        logs[n] = (exponent + 0.5) * math.log(2) + series
+
+
+@inline_kernel
+def tabulate_gains(
+    costs: Costs, user: int, log_level: Floats, max_nats: Floats, gain_w: Floats
+) -> None:
+    """What each subcarrier would gain this user at its water levels: worth, less power."""
+    opening = costs.opening[user]
+    for n in range(len(gain_w)):
+        gain_w[n] = -opening[n]
+    for flow in range(2 * user, 2 * user + 2):
+        most_nats, height = max_nats[flow], log_level[flow]
+        if most_nats > 0:
+            level, most_snr = math.exp(height), math.expm1(most_nats)
+            floor, log_floor = costs.floor[flow], costs.log_floor[flow]
+            for n in range(len(gain_w)):
+                nats = min(max(height - log_floor[n], 0.0), most_nats)
+                gain_w[n] += level * nats - min(max(level - floor[n], 0.0), floor[n] * most_snr)

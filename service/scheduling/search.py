@@ -1,0 +1,169 @@
+"""The search within one frame: counts and weights, whole subcarriers, then exact powers."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from service.arrays import Bools, Floats, Ints
+from service.scheduling.assignment import Assignment, improve, new_assignment
+from service.scheduling.costs import Costs, Links, tabulate
+from service.scheduling.counts import FlatCell, recount, take_typical
+from service.scheduling.demand import Demand
+from service.scheduling.fitting import Rates, assign_exhaustively, fit_users, node_use
+from service.scheduling.matching import match
+from service.scheduling.transmission import NO_MCS, Transmission, new_transmission
+from service.scheduling.weights import MAX_WEIGHT, estimate_node_w, new_steering, steer
+from service.solver.search import OutOfTime
+
+MOST_WEIGHT_STEPS, WEIGHT_TOLERANCE = 25, 0.1
+MOVED_SHARE = 0.1
+PASSES = 2
+MOST_SUBSETS = 1024  # Users x subsets of subcarriers: up to here, every assignment is tried.
+CAP_MARGIN = 0.003  # A weight that must rise aims this far below the cap.
+LARGEST_RISE = 0.6  # In its logarithm: less than a pace's ramp, which would be dropped whole.
+REASSIGNING_RISE = 0.5  # After this, other subcarriers and relays may suit better.
+MOST_ROUNDS = 60
+STATS = []
+TRACE = []
+
+
+@dataclass(frozen=True)
+class Task:
+    links: Links
+    costs: Costs  # At the weights that the search starts from; it keeps them up to date.
+    demand: Demand
+    rates: Rates
+    out_of_time: OutOfTime
+
+
+@dataclass(frozen=True)
+class Result:
+    owner: Ints  # (subcarriers,)
+    sent: Transmission
+    power_w: Floats  # (subcarriers, 3)
+    log_level: Floats  # (flows,)
+    weights: Floats  # (nodes,)
+    dual_weights: Floats  # (nodes,): the next frame's start
+    is_cut_short: bool
+
+
+def search(task: Task, flat: FlatCell, weights: Floats) -> Result:
+    assignment = new_assignment(*task.costs.opening.shape)
+    dual_weights, is_cut_short = _relax(task, flat, weights, assignment)
+    sent, weights = new_transmission(task.links), dual_weights.copy()
+    assignment.log_level[:] = flat.log_level
+    _assign_and_fit(task, weights, assignment, sent)
+    power_w = _keep_the_caps(task, weights, assignment, sent)
+    return Result(
+        assignment.owner, sent, power_w, assignment.log_level, weights, dual_weights, is_cut_short
+    )
+
+
+def _relax(
+    task: Task, flat: FlatCell, weights: Floats, assignment: Assignment
+) -> tuple[Floats, bool]:
+    """Weights at which the caps about hold, and whether time ran out first."""
+    links, costs, demand = task.links, task.costs, task.demand
+    subcarriers, steering = len(assignment.owner), new_steering(len(weights))
+    recount(demand, flat, subcarriers)
+    match(costs, demand, flat, assignment)
+    matches = 1
+    for step in range(MOST_WEIGHT_STEPS):
+        take_typical(costs, assignment, flat)
+        recount(demand, flat, subcarriers)
+        if np.abs(flat.counts - assignment.held).sum() > 2 * MOVED_SHARE * subcarriers:
+            match(costs, demand, flat, assignment)
+            take_typical(costs, assignment, flat)
+            recount(demand, flat, subcarriers)
+            matches += 1
+        node_w = estimate_node_w(links, costs, demand, weights, assignment, flat)
+        stepped, worst = steer(links, node_w, weights, steering, True)
+        if TRACE:
+            TRACE[0](weights, node_w, worst, flat, assignment)
+        if worst < WEIGHT_TOLERANCE or task.out_of_time():
+            break
+        weights = stepped
+        tabulate(links, weights, np.arange(len(flat.counts), dtype=np.int32), costs)
+    match(costs, demand, flat, assignment)
+    STATS.append([step + 1, matches, worst, 0])
+    return weights, task.out_of_time()
+
+
+def _assign_and_fit(
+    task: Task, weights: Floats, assignment: Assignment, sent: Transmission
+) -> None:
+    given = task.links, task.costs, task.demand, task.rates, weights, assignment, sent
+    users, subcarriers = task.costs.opening.shape
+    if users << subcarriers <= MOST_SUBSETS:
+        assign_exhaustively(*given)
+    else:
+        improve(task.costs, task.demand, assignment, PASSES)
+    fit_users(*given, np.ones(users, np.bool_), True)
+
+
+def _keep_the_caps(
+    task: Task, weights: Floats, assignment: Assignment, sent: Transmission
+) -> Floats:
+    """Raise the weights of the nodes above their caps until none is; return the powers.
+
+    That first shifts power to other nodes. Then it lifts water levels past what the least valuable
+    bits are worth, so that those are the ones to stay behind.
+    """
+    links, users = task.links, len(assignment.held)
+    assigned_at, boldness = weights.copy(), np.ones(len(weights))
+    excess_before = np.full(len(weights), math.inf)
+    for round_ in range(MOST_ROUNDS):
+        power_w, node_w = node_use(links, weights, assignment.owner, sent)
+        is_over = node_w > links.max_power_w
+        if not is_over.any():
+            return power_w
+        if STATS:
+            STATS[-1][3] += 1
+        excess = np.log(np.maximum(node_w / links.max_power_w, 1.0)) + CAP_MARGIN * is_over
+        boldness[is_over & (excess > 0.4 * excess_before)] *= 3
+        excess_before[is_over] = excess[is_over]
+        largest = LARGEST_RISE * (1 if round_ < MOST_ROUNDS // 2 else 5)
+        np.minimum(
+            weights * np.exp(np.minimum(boldness * excess, largest)), MAX_WEIGHT, out=weights
+        )
+        if (weights / assigned_at).max() > math.exp(REASSIGNING_RISE) and not task.out_of_time():
+            assigned_at = weights.copy()
+            tabulate(links, weights, np.arange(users, dtype=np.int32), task.costs)
+            _assign_and_fit(task, weights, assignment, sent)
+        else:
+            is_stale = _users_of(is_over, assignment, sent)
+            fit_users(
+                links,
+                task.costs,
+                task.demand,
+                task.rates,
+                weights,
+                assignment,
+                sent,
+                is_stale,
+                False,
+            )
+    return _silence_offenders(task, weights, assignment, sent)
+
+
+def _users_of(nodes: Bools, assignment: Assignment, sent: Transmission) -> Bools:
+    """The users that these nodes send for."""
+    users = len(assignment.held)
+    is_affected: Bools = np.append(nodes[1 : 1 + users] | nodes[0], False)
+    is_affected[assignment.owner[nodes[1 + users + sent.relay]]] = True
+    return is_affected[:users]
+
+
+def _silence_offenders(
+    task: Task, weights: Floats, assignment: Assignment, sent: Transmission
+) -> Floats:
+    """The last resort, for magnitudes so extreme that no weight brings a node within its cap."""
+    while True:
+        power_w, node_w = node_use(task.links, weights, assignment.owner, sent)
+        is_over = node_w > task.links.max_power_w
+        if not is_over.any():
+            return power_w
+        is_silenced = _users_of(is_over, assignment, sent)
+        sent.snr[:, is_silenced[assignment.owner]] = 0.0
+        sent.bits[is_silenced.repeat(2)], sent.mcs[is_silenced.repeat(2)] = 0.0, NO_MCS

@@ -1,0 +1,135 @@
+"""Which bits go in this frame, above all when not all can."""
+
+import numpy as np
+import pytest
+
+from tests.scheduling.frames import MODEM, causes, frame, queued, rayleigh, taken
+from tests.support import allocate, codes, schedule
+
+CAPS = {"bs_max_power_w": 0.5, "user_max_power_w": 0.05, "relay_max_power_w": 0.2}
+WITH_AND_WITHOUT_MODEM = pytest.mark.parametrize("modem", [{}, {"modem": MODEM}])
+
+
+def test_an_idle_cell_costs_nothing():
+    for request in (frame(rayleigh(0, 4), []), frame(rayleigh(1, 4), [{"id": "s", "user": "u0"}])):
+        answer = schedule(request)
+        assert (answer["total_power_w"], answer["grants"], answer["unserved"]) == (0, [], [])
+
+
+def test_bits_are_spread_over_the_frames_that_they_have_left():
+    answer = schedule(frame(rayleigh(1, 16), [queued("s", 0, 400_000, frames_left=10)]))
+    assert 40_000 <= taken(answer)["s"] < 60_000
+
+
+def test_a_modem_keeps_a_frame_for_a_second_try():
+    answer = schedule(frame(rayleigh(1, 16), [queued("s", 0, 50_000, frames_left=2)], modem=MODEM))
+    assert taken(answer) == {"s": 50_000}
+
+
+def test_a_few_bits_wait_while_they_can_unless_they_can_ride_along():
+    voice = queued("voice", 0, 320, frames_left=6)
+    assert taken(schedule(frame(rayleigh(1, 16), [voice]))) == {"voice": 0}
+    assert taken(schedule(frame(rayleigh(1, 16), [voice, queued("video", 0, 9000)])))["voice"] > 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_power_is_that_of_the_certified_solver_for_the_same_bits(seed):
+    services = [
+        queued(f"s{u}", u, 8000 * (1 + u), uplink={"bits": [3000], "age_s": [0.1]})
+        for u in range(5)
+    ]
+    request = frame(rayleigh(5, 64, 4, seed), services)
+    rates = [
+        {"id": s["id"], "user": s["user"]}
+        | {d: {"rate_bps": 100 * s[d]["bits"][0]} for d in ("downlink", "uplink")}
+        for s in services
+    ]
+    standing = allocate(
+        {name: request[name] for name in ("bandwidth_hz", "noise", "channels")}
+        | {"services": rates}
+    )
+
+    answer = schedule(request, prove=True)
+
+    assert answer["total_power_w"] <= 1.02 * standing["total_power_w"]
+    assert 0.98 * standing["lower_bound_w"] <= answer["lower_bound_w"] <= standing["total_power_w"]
+
+
+@WITH_AND_WITHOUT_MODEM
+@pytest.mark.parametrize("levels", [2, 6, 16])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_higher_priority_is_not_made_late_for_a_lower_one(modem, levels, seed):
+    """The higher priorities have the worse channels, so they are the dearer ones."""
+    gains = rayleigh(levels, 48, 3, seed) * np.geomspace(0.3, 3, 1 + levels)[:, None, None]
+    bits = 450_000 // levels
+    services = [queued(f"s{user}", user, bits, priority=1 + user) for user in range(levels)]
+
+    sent = list(taken(schedule(frame(gains, services, radio=CAPS, **modem))).values())
+
+    first_short = next(user for user in range(levels) if sent[user] < bits)
+    ahead = schedule(frame(gains, services[: first_short + 1], radio=CAPS, **modem))
+    assert sent[first_short] >= 0.9 * taken(ahead)[f"s{first_short}"] - 0.05 * sum(sent)
+    assert ahead["unserved"] or sent[first_short] > 0.9 * bits
+
+
+@WITH_AND_WITHOUT_MODEM
+def test_a_hopeless_user_does_not_burn_the_cells_power(modem):
+    gains = rayleigh(3, 32)
+    gains[2] *= 1e-5
+    gains[3] = 0
+    services = [
+        queued(name, user, 20_000, priority=30 - user)
+        for user, name in enumerate(["near", "far", "dead"])
+    ]
+
+    answer = schedule(frame(gains, services, radio=CAPS, **modem))
+
+    alone = schedule(frame(gains, services[:1], radio=CAPS, **modem))
+    assert causes(answer) == {"far": "power_cap", "dead": "no_link"}
+    assert taken(answer)["near"] == 20_000
+    assert answer["total_power_w"] <= 1.05 * alone["total_power_w"]
+
+
+def test_too_few_subcarriers_are_named_as_the_cause():
+    services = [queued(f"s{user}", user, 1000, priority=1 + user) for user in range(3)]
+    assert causes(schedule(frame(rayleigh(3, 2), services))) == {"s2": "no_subcarriers"}
+
+
+@WITH_AND_WITHOUT_MODEM
+def test_late_bits_do_not_crowd_out_those_that_can_be_in_time(modem):
+    services = [
+        queued("late", 0, 1e7, frames_left=0, priority=1),
+        queued("due", 1, 100_000, priority=99),
+    ]
+    answer = schedule(frame(rayleigh(2, 32), services, radio=CAPS, **modem))
+    assert taken(answer)["due"] == 100_000
+    assert causes(answer) == {"late": "too_late"}
+
+
+@WITH_AND_WITHOUT_MODEM
+def test_best_effort_shares_what_is_left_fairly(modem):
+    gains = np.full((5, 2, 60), 1e-11)
+    files = [
+        queued(f"f{i}", user, bits, frames_left=None)
+        for i, (user, bits) in enumerate([(1, 1e7), (2, 1e9), (3, 1e8), (3, 1e7)])
+    ]
+
+    answer = schedule(frame(gains, [queued("due", 0, 50_000), *files], radio=CAPS, **modem))
+
+    sent = taken(answer)
+    assert (sent["due"], answer["unserved"]) == (50_000, [])
+    assert [sent["f1"], sent["f2"] + sent["f3"]] == pytest.approx([sent["f0"]] * 2, rel=0.15)
+    assert sent["f2"] == pytest.approx(sent["f3"], abs=2)
+    assert max(answer["node_power"]["relays_w"]) > 0.8 * CAPS["relay_max_power_w"]
+
+
+def test_a_modem_says_which_fields_it_does_not_use():
+    request = frame(rayleigh(1, 4), [], radio={"snr_gap_db": 3}, modem=MODEM)
+    assert codes(schedule(request)["warnings"]) == ["field_not_used"]
+
+
+def test_a_limit_too_short_for_anything_still_sends_what_is_due():
+    services = [queued(f"s{user}", user, 20_000) for user in range(8)]
+    answer = schedule(frame(rayleigh(8, 100), services, radio=CAPS), time_limit_s=1e-9)
+    assert answer["stop_reason"] == "time_limit"
+    assert set(taken(answer).values()) == {20_000}
