@@ -9,10 +9,10 @@ run: .venv/has-service  ## Start the service; ARGS="--port 9000" passes flags.
 test: .venv/has-test
 	$(BIN)/pytest $(ARGS)
 
-demo: .venv/has-lab  ## A picture of one allocation, then the control loop with both queue models.
+demo: .venv/has-lab  ## A picture of one allocation, then six schedulers on the same packets.
 	mkdir -p out
 	$(BIN)/mtwf plot examples/5g.json --output out/allocation.png
-	$(BIN)/mtwf emulate --queue-model ipp mm1
+	$(BIN)/mtwf emulate --preset 5g --users 8 --frames 500 --doppler-hz 0 --modem --scheduler all
 
 bench: .venv/has-bench  ## ARGS="latency peers" picks parts.
 	$(BIN)/python -m benchmarks $(ARGS)

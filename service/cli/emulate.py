@@ -4,7 +4,7 @@ import argparse
 import contextlib
 import dataclasses
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,14 @@ from service.arrays import Floats
 from service.cli.arguments import AddCommand, bounded, note, read_object, show
 from service.cli.cell_flags import add_cell_flags, chosen_cell
 from service.cli.channel_flags import add_trace_flags, chosen_trace, reserved_field
-from service.client import Client, connect
+from service.cli.scheduler_flags import (
+    RECEIVER_FLAGS,
+    add_scheduler_flags,
+    chosen_modem,
+    chosen_schedulers,
+    given_flags,
+)
+from service.client import Client, Document, connect
 from service.errors import InvalidRequestError
 from service.lab.channels.fading import Fading, ModelledFading, RecordedFading
 from service.lab.own_service import own_service
@@ -25,6 +32,7 @@ from service.wire.faults import validate
 from service.wire.gains import power_gains
 
 REQUEST_TIMEOUT_S = 20.0
+LAPS = 200
 PRESET_FLAGS = ("preset", "traffic", "users", "relays", "subcarriers", "reserve")
 
 
@@ -46,57 +54,132 @@ def register(add_command: AddCommand) -> None:
     add_cell_flags(parser, "lte")
     group = parser.add_argument_group("time")
     for flag, kind, default, summary in (
-        ("--frames", bounded(int, 1, 10**7), 2000, "allocations in the run"),
-        ("--frame-s", bounded(float, 1e-6, 3600), 0.01, "how long each one is used"),
-        ("--laps", bounded(int, 1, 10**6), 200, "replays of the run's rates, with fresh traffic"),
+        ("--frames", bounded(int, 1, 10**7), 2000, "frames in the run"),
+        ("--frame-s", bounded(float, 1e-6, 3600), 0.01, "the length of each"),
         ("--feedback-delay-s", bounded(float, 0, 3600), 0.0, "age of the channel that is reported"),
         ("--doppler-hz", bounded(float, 0, 1e5), 5.0, "greatest Doppler shift"),
         ("--delay-spread-s", bounded(float, 0, 1e-3), 300e-9, "of a TDL profile"),
     ):
         text = f"{summary} (default: {default:g})"
         group.add_argument(flag, type=kind, default=default, metavar="X", help=text)
+    group.add_argument(
+        "--laps",
+        type=bounded(int, 1, 10**6),
+        metavar="X",
+        help=f"replays of a reservation's rates, with fresh traffic (default: {LAPS})",
+    )
+    group.add_argument(
+        "--keep-gains", action="store_true", help="hold FILE's gains as they are, with no fading"
+    )
+    add_scheduler_flags(parser)
     add_trace_flags(parser)
     parser.set_defaults(run=run)
 
 
+@dataclasses.dataclass(frozen=True)
+class _Cell:
+    request: AllocateRequest
+    gains_at: Callable[[float], Floats]
+    settings: dict[str, str]  # In words, for the report.
+
+
 def run(options: argparse.Namespace) -> None:
+    schedulers = chosen_schedulers(options)
+    cell = _cell(options)
+    options.output.mkdir(parents=True, exist_ok=True)
+    results, page = _compare(options, cell, schedulers) if schedulers else _reserve(options, cell)
+    (options.output / "results.json").write_text(json.dumps(results, indent=1))
+    (options.output / "report.html").write_text(page, encoding="utf-8")
+    note(f"wrote {options.output / 'report.html'} and results.json")
+
+
+def _reserve(options: argparse.Namespace, cell: _Cell) -> tuple[Document, str]:
     from service.lab.emulator.reservation_report import report_html
     from service.lab.emulator.reservation_run import Timing, emulate
     from service.lab.emulator.reservation_text import KEY, run_text
 
+    timing = Timing(options.frames, options.frame_s, options.feedback_delay_s, options.laps or LAPS)
+    runs = []
+    with _service(options.url) as client:
+        for queue_model in dict.fromkeys(options.queue_model or [cell.request.queue_model]):
+            sized = cell.request.model_copy(update={"queue_model": queue_model})
+            runs.append(emulate(client, sized, cell.gains_at, timing, options.seed))
+            show(run_text(runs[-1]) + "\n")
+    show(KEY)
+    settings = cell.settings | {"run": _run_text(options, f"{timing.laps} lap(s) of traffic")}
+    results = {"settings": settings, "runs": [dataclasses.asdict(report) for report in runs]}
+    return results, report_html(runs, settings, timing.frame_s)
+
+
+def _compare(options: argparse.Namespace, cell: _Cell, names: list[str]) -> tuple[Document, str]:
+    from tqdm import tqdm
+
+    from service.lab.emulator.comparison import run_scheduler
+    from service.lab.emulator.comparison_report import comparison_html
+    from service.lab.emulator.comparison_text import comparison_text
+    from service.lab.emulator.experiment import Conditions, new_experiment
+
+    request = cell.request
+    if options.queue_model:
+        request = request.model_copy(update={"queue_model": options.queue_model[0]})
+    conditions = Conditions(
+        options.frames,
+        options.frame_s,
+        options.feedback_delay_s,
+        is_still=options.keep_gains or not (options.doppler_hz or options.trace),
+        modem=chosen_modem(options, request.bandwidth_hz / cell.gains_at(0).shape[2]),
+        seed=options.seed,
+    )
+    conditions = dataclasses.replace(conditions, **given_flags(options, RECEIVER_FLAGS))  # type: ignore[arg-type]
+    kinds = () if options.file else chosen_cell(options).traffic
+    experiment = new_experiment(request, cell.gains_at, conditions, kinds)
+    with _service(options.url) as client:
+        outcomes = [
+            run_scheduler(experiment, name, client)
+            for name in tqdm(names, unit="scheduler", disable=None)
+        ]
+    users = [user.id for user in request.channels.users or ()] or ["the user"]
+    show(comparison_text(outcomes, users))
+    settings = cell.settings | {
+        "run": _run_text(options, "an NR modem" if options.modem else "Shannon's rates")
+    }
+    results = {
+        "settings": settings,
+        "runs": [],
+        "schedulers": [dataclasses.asdict(o) for o in outcomes],
+    }
+    return results, comparison_html(outcomes, settings, users, options.frame_s)
+
+
+def _run_text(options: argparse.Namespace, detail: str) -> str:
+    return f"{options.frames} frames of {si(options.frame_s, 's')}, {detail}, seed {options.seed}"
+
+
+def _cell(options: argparse.Namespace) -> _Cell:
+    if options.keep_gains and (options.file is None or options.trace or options.channel):
+        raise InvalidRequestError("--keep-gains needs FILE, and goes with no --trace or --channel")
     rng = np.random.default_rng(options.seed)
     trace = chosen_trace(options, knows_subcarriers=bool(options.file or options.subcarriers))
     request = _request(options, trace, rng)
     bs_gain, user_gain = power_gains(request.channels, Limits())
-    mean_gains = np.concatenate([bs_gain[None], user_gain]).mean(axis=2, keepdims=True)
+    given_gains = np.concatenate([bs_gain[None], user_gain])
+    mean_gains = given_gains.mean(axis=2, keepdims=True)
     fading, channel = _fading(options, trace, request, mean_gains.size, rng)
-    timing = Timing(options.frames, options.frame_s, options.feedback_delay_s, options.laps)
-    options.output.mkdir(parents=True, exist_ok=True)
 
     def gains_at(time_s: float) -> Floats:
+        if options.keep_gains:
+            return given_gains
         gains: Floats = mean_gains * fading.gains(time_s).reshape(*mean_gains.shape[:2], -1)
         return gains
 
-    runs = []
-    with _service(options.url) as client:
-        for queue_model in dict.fromkeys(options.queue_model or [request.queue_model]):
-            sized = request.model_copy(update={"queue_model": queue_model})
-            runs.append(emulate(client, sized, gains_at, timing, options.seed))
-            show(run_text(runs[-1]) + "\n")
-    show(KEY)
     relays, subcarriers = bs_gain.shape
+    channel = f"as in {Path(options.file).name}" if options.keep_gains else channel
     settings = {
         "cell": f"{subcarriers} subcarriers in {si(request.bandwidth_hz, 'Hz')}, "
         f"{relays} relay(s), {len(user_gain)} user(s)",
-        "channel": f"{channel}, feedback delay {si(timing.feedback_delay_s, 's')}",
-        "run": f"{timing.frames} frames of {si(timing.frame_s, 's')}, "
-        f"{timing.laps} lap(s) of traffic, seed {options.seed}",
+        "channel": f"{channel}, feedback delay {si(options.feedback_delay_s, 's')}",
     }
-    results = {"settings": settings, "runs": [dataclasses.asdict(report) for report in runs]}
-    (options.output / "results.json").write_text(json.dumps(results, indent=1))
-    page = report_html(runs, settings, timing.frame_s)
-    (options.output / "report.html").write_text(page, encoding="utf-8")
-    note(f"wrote {options.output / 'report.html'} and results.json")
+    return _Cell(request, gains_at, settings)
 
 
 def _request(

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from service.arrays import Complexes, Floats
 from service.lab.channels.fading import ModelledFading
+from service.model.problem import DIRECTIONS
 
 Document = dict[str, Any]
 
@@ -49,13 +50,37 @@ def _flow(packet_rate_hz: float, packet_bits: float, burst_s: float, idle_s: flo
     }
 
 
-# The delay budget in s, then the downlink and the uplink. The budgets are those of 5QI 1, 2, 3
-# and 9 in 3GPP TS 23.501; the flows are illustrative.
+def _periodic(period_s: float, packet_bits: float) -> Document:
+    return {"period_s": period_s, "mean_packet_bits": packet_bits}
+
+
+class TrafficKind(NamedTuple):
+    budget_s: float
+    priority: int
+    downlink: Document | None
+    uplink: Document | None
+
+
+XR_RATES_BPS, XR_PICTURES_HZ = {"xr": 8e6, "xr30": 30e6}, 60
+
+
+def _xr(kind: str) -> TrafficKind:
+    picture_bits = 1.25 * XR_RATES_BPS[kind] / XR_PICTURES_HZ  # Larger than 99 % of them.
+    return TrafficKind(0.03, 30, _periodic(1 / XR_PICTURES_HZ, picture_bits), _periodic(0.004, 800))
+
+
+# Budgets and priorities are those of 5QI 1, 2, 3 and 9 in 3GPP TS 23.501, less the core network's
+# 20 ms. The first four flows are illustrative. For the others the emulator draws the standard
+# models, and these flows are what a reservation would hold for them.
 TRAFFIC = {
-    "voice": (0.1, _flow(50, 320, 0.352, 0.65), _flow(50, 320, 0.352, 0.65)),
-    "video": (0.15, _flow(1000, 8000, 0.1, 0.2), _flow(400, 8000, 0.1, 0.2)),
-    "gaming": (0.05, _flow(120, 800, 0.5, 0.5), _flow(60, 400, 0.5, 0.5)),
-    "web": (0.3, _flow(2000, 12000, 0.2, 2), _flow(400, 2000, 0.2, 2)),
+    "voice": TrafficKind(0.08, 20, _flow(50, 320, 0.352, 0.65), _flow(50, 320, 0.352, 0.65)),
+    "video": TrafficKind(0.13, 40, _flow(1000, 8000, 0.1, 0.2), _flow(400, 8000, 0.1, 0.2)),
+    "gaming": TrafficKind(0.03, 30, _flow(120, 800, 0.5, 0.5), _flow(60, 400, 0.5, 0.5)),
+    "web": TrafficKind(0.28, 90, _flow(2000, 12000, 0.2, 2), _flow(400, 2000, 0.2, 2)),
+    "voip": TrafficKind(0.08, 20, _periodic(0.02, 320), _periodic(0.02, 320)),
+    "xr": _xr("xr"),
+    "xr30": _xr("xr30"),
+    "file": TrafficKind(5.0, 90, {"packet_rate_hz": 0.5, "mean_packet_bits": 4e6}, None),
 }
 BUDGET_PERCENTILE = 98
 
@@ -118,15 +143,15 @@ def preset_request(cell: Cell, gains: Floats) -> Document:
 def _services(kinds: Sequence[str]) -> list[Document]:
     services = []
     for place, kind in enumerate(kinds):
-        budget_s, downlink, uplink = TRAFFIC[kind]
+        budget_s, priority, *flows = TRAFFIC[kind]
         earlier = kinds[:place].count(kind)
         services.append(
             {
                 "id": f"{kind}{earlier + 1}" if earlier else kind,
                 "max_delay_s": budget_s,
                 "delay_percentile": BUDGET_PERCENTILE,
-                "downlink": dict(downlink),
-                "uplink": dict(uplink),
+                "priority": priority,
             }
+            | {name: dict(flow) for name, flow in zip(DIRECTIONS, flows, strict=True) if flow}
         )
     return services

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from service.cli.main import main
-from tests.support import changed
+from tests.support import changed, example
 
 
 @pytest.fixture
@@ -56,3 +56,44 @@ def test_the_report_stands_alone_and_names_stay_text(emulate, tmp_path):
     assert "&lt;script&gt;$x" in page
     assert "<script" not in page
     assert page.count("src=") == page.count('src="data:image/png') == 2
+
+
+def test_schedulers_run_side_by_side_over_http(emulate, tmp_path, capsys):
+    emulate("--scheduler", "all", "--modem", "--users=2", "--frames=40")
+    outcomes = json.loads((tmp_path / "results.json").read_text())["schedulers"]
+    assert len(outcomes) == 6
+    assert len({tuple(flow["packets"] for flow in o["flows"]) for o in outcomes}) == 1
+    assert len(outcomes[0]["latency_s"]) == 40
+    conclusion = capsys.readouterr().out.splitlines()[-1]
+    assert conclusion.startswith("/schedule satisfies")
+    assert conclusion in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_user_without_a_link_is_listed_with_its_cause(emulate, tmp_path, capsys):
+    request = example("several-users")
+    user = request["channels"]["users"][0]
+    dead = -1000 if request["channels"].get("unit") == "db" else 0
+    user["user_relay"] = np.full(np.shape(user["user_relay"]), dead).tolist()
+    text = json.dumps(request).replace(json.dumps(user["id"]), '"<b>"')
+    (tmp_path / "cell.json").write_text(text)
+
+    emulate(str(tmp_path / "cell.json"), "--keep-gains", "--scheduler=schedule", "--frames=200")
+
+    (line,) = (line for line in capsys.readouterr().out.splitlines() if line.startswith("<b>"))
+    assert line.endswith("no_link")
+    assert "<b>" not in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--modem", "needs --scheduler"),
+        ("--scheduler all --margin-db 1", "needs --modem"),
+        ("--scheduler all --laps 3", "--laps does not go with"),
+        ("--scheduler all --keep-gains", "needs FILE"),
+        ("--scheduler all --modem --frame-s 0.005", "nearest value that fits is 0.004"),
+    ],
+)
+def test_flags_that_do_not_fit_are_refused(flags, cause, tmp_path, capsys):
+    assert main(["emulate", "--output", str(tmp_path), *flags.split()]) == 1
+    assert cause in capsys.readouterr().err

@@ -31,7 +31,7 @@ def serve_packets(
     else:
         events_hz = traffic.mean_rate_bps / traffic.mean_packet_bits + bursts_hz(traffic)
         duration_s = min(duration_s, MOST_EVENTS / events_hz)
-        arrival_s = _arrivals_s(traffic, duration_s, rng)
+        arrival_s = bursty_arrivals_s(traffic, duration_s, rng)
         size_bits = rng.exponential(traffic.mean_packet_bits, len(arrival_s))
 
     # On a clock that counts the bits which the link could have sent, the rate is constant.
@@ -54,7 +54,7 @@ def bursts_hz(traffic: Traffic | PeriodicTraffic) -> float:
     return 1 / (1 / traffic.burst_end_hz + 1 / traffic.burst_start_hz)
 
 
-def _arrivals_s(traffic: Traffic, duration_s: float, rng: np.random.Generator) -> Floats:
+def bursty_arrivals_s(traffic: Traffic, duration_s: float, rng: np.random.Generator) -> Floats:
     if traffic.burst_end_hz:
         cycles = int(1.1 * duration_s * bursts_hz(traffic)) + 200
         burst_s = rng.exponential(1 / traffic.burst_end_hz, cycles)

@@ -1,75 +1,50 @@
 """Emulated runs as one HTML page that needs no other file."""
 
-import base64
 from collections.abc import Mapping, Sequence
 from html import escape
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from service.lab.emulator.page import cells, definitions, image, page
 from service.lab.emulator.reservation_run import RunReport
-from service.lab.emulator.reservation_text import HEADER, KEY, flow_cells, short_run_warning, totals
-from service.lab.plots.style import house_style, in_units, label, new_figure, to_png
+from service.lab.emulator.reservation_text import (
+    HEADER,
+    KEY,
+    conclusion,
+    flow_cells,
+    short_run_warning,
+    totals,
+)
+from service.lab.plots.style import house_style, in_units, label, new_figure
 from service.text import printable
-
-STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 70rem; margin: 2rem auto;
-       padding: 0 1rem; overflow-wrap: anywhere }
-div { overflow-x: auto }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap }
-th, td { padding: .25rem .7rem; border-bottom: 1px solid #dde1e6; text-align: right }
-tr > :nth-child(-n+2) { text-align: left }
-tr.missed td:last-child { color: #b00020; font-weight: 600 }
-dl { display: grid; grid-template-columns: max-content auto; gap: 0 1.5rem }
-dt { color: #5a6675 } dd { margin: 0 }
-.warning { background: #fff4d6; padding: .5rem .8rem }
-img { max-width: 100% }
-"""
 
 
 def report_html(runs: Sequence[RunReport], settings: Mapping[str, str], frame_s: float) -> str:
     with house_style():
-        delays = _image(_draw_delays(runs), "Measured, predicted and target delay of each flow")
-        loop = _image(_draw_loop(runs, frame_s), "Power over time, and the latency of requests")
-    return "\n".join(
+        delays = image(_draw_delays(runs), "Measured, predicted and target delay of each flow")
+        loop = image(_draw_loop(runs, frame_s), "Power over time, and the latency of requests")
+    return page(
+        conclusion(runs),
         [
-            '<!doctype html><html lang="en"><meta charset="utf-8">',
-            '<meta name="viewport" content="width=device-width">',
-            f"<title>mtwf emulation</title><style>{STYLE}</style>",
-            f"<h1>mtwf emulation</h1>{_definitions(settings)}",
+            definitions(settings),
             f"<h2>Delays</h2>{delays}<p>{escape(KEY)}</p>",
             *map(_run_section, runs),
-            f"<h2>The control loop</h2>{loop}</html>\n",
-        ]
+            f"<h2>The control loop</h2>{loop}",
+        ],
     )
 
 
 def _run_section(run: RunReport) -> str:
-    rows = [f"<tr>{_cells('th', HEADER)}</tr>"]
+    rows = [f"<tr>{cells('th', HEADER)}</tr>"]
     for flow in run.flows:
         mark = ' class="missed"' if flow.verdict == "MISSED" else ""
-        rows.append(f"<tr{mark}>{_cells('td', flow_cells(flow))}</tr>")
+        rows.append(f"<tr{mark}>{cells('td', flow_cells(flow))}</tr>")
     warning = short_run_warning(run)
     return (
         f"<h2>Rates sized by {escape(run.queue_model)}</h2>"
         + (f'<p class="warning">Warning: {escape(printable(warning))}.</p>' if warning else "")
-        + f"<div><table>{''.join(rows)}</table></div>{_definitions(totals(run))}"
-    )
-
-
-def _cells(tag: str, texts: Sequence[str]) -> str:
-    return "".join(f"<{tag}>{escape(printable(text))}</{tag}>" for text in texts)
-
-
-def _definitions(entries: Mapping[str, str]) -> str:
-    pairs = (_cells("dt", [name]) + _cells("dd", [text]) for name, text in entries.items())
-    return f"<dl>{''.join(pairs)}</dl>"
-
-
-def _image(figure: Figure, description: str) -> str:
-    return (
-        f'<img alt="{description}" '
-        f'src="data:image/png;base64,{base64.b64encode(to_png(figure)).decode()}">'
+        + f"<div><table>{''.join(rows)}</table></div>{definitions(totals(run))}"
     )
 
 

@@ -1,8 +1,10 @@
 """An emulated run in words and table cells, for the terminal and the report alike."""
 
+from collections.abc import Sequence
+
 from service.lab.emulator.delay_estimates import CONFIDENCE, Estimate
 from service.lab.emulator.reservation_run import FlowReport, RunReport
-from service.text import printable, si, table
+from service.text import ENERGY_KEY, printable, si, table
 
 TEXT_COLUMNS = 2
 HEADER = [
@@ -17,8 +19,19 @@ HEADER = [
 ]
 KEY = (
     f"Brackets hold {100 * CONFIDENCE:g} % confidence intervals; p98 is the 98th percentile. "
-    "'on target': the target lies within the interval."
+    "'on target': the target lies within the interval. Rates are sized by ipp (an interrupted "
+    "Poisson process: packets in bursts) or mm1 (the paper's queue, which ignores bursts)."
 )
+
+
+def conclusion(runs: Sequence[RunReport]) -> str:
+    missed = [
+        f"sized by {run.queue_model}, {sum(f.verdict == 'MISSED' for f in run.flows)} of "
+        f"{len(run.flows)} flows miss their target"
+        for run in runs
+    ]
+    energies = " and ".join(si(run.energy_j_per_bit, "J", 3) for run in runs)
+    return f"With rates {'; '.join(missed)}. A carried bit takes {energies}."
 
 
 def run_text(run: RunReport) -> str:
@@ -53,7 +66,7 @@ def totals(run: RunReport) -> dict[str, str]:
     failures = ", ".join(f"{count} {code}" for code, count in run.failures.items())
     return {
         "mean power": si(run.mean_power_w, "W", 3),
-        "energy per bit": si(run.energy_j_per_bit, "J", 3),
+        "energy per bit": f"{si(run.energy_j_per_bit, 'J', 3)}, {ENERGY_KEY}",
         "request latency": (
             f"median {si(run.median_latency_s, 's', 3)}, p99 {si(run.p99_latency_s, 's', 3)}"
         ),

@@ -1,0 +1,55 @@
+"""The parts of an HTML report that needs no other file. Whatever text they take stays text."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from html import escape
+
+from matplotlib.figure import Figure
+
+from service.lab.plots.style import to_png
+from service.text import printable
+
+STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 70rem; margin: 2rem auto;
+       padding: 0 1rem; overflow-wrap: anywhere }
+div { overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap }
+th, td { padding: .25rem .7rem; border-bottom: 1px solid #dde1e6; text-align: right }
+tr > :nth-child(-n+2) { text-align: left }
+tr.missed td:last-child { color: #b00020; font-weight: 600 }
+dl { display: grid; grid-template-columns: max-content auto; gap: 0 1.5rem }
+dt { color: #5a6675 } dd { margin: 0 }
+.conclusion { font-size: 1.2rem }
+.warning { background: #fff4d6; padding: .5rem .8rem }
+img { max-width: 100% }
+"""
+
+
+def page(conclusion: str, sections: Sequence[str]) -> str:
+    """`sections` are HTML."""
+    head = [
+        '<!doctype html><html lang="en"><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width">',
+        f"<title>mtwf emulation</title><style>{STYLE}</style><h1>mtwf emulation</h1>",
+        f'<p class="conclusion">{escape(printable(conclusion))}</p>',
+    ]
+    return "\n".join([*head, *sections, "</html>\n"])
+
+
+def cells(tag: str, texts: Sequence[str]) -> str:
+    return "".join(f"<{tag}>{escape(printable(text))}</{tag}>" for text in texts)
+
+
+def html_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    lines = [cells("th", header), *(cells("td", row) for row in rows)]
+    return f"<div><table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table></div>"
+
+
+def definitions(entries: Mapping[str, str]) -> str:
+    pairs = (cells("dt", [name]) + cells("dd", [text]) for name, text in entries.items())
+    return f"<dl>{''.join(pairs)}</dl>"
+
+
+def image(figure: Figure, description: str) -> str:
+    encoded = base64.b64encode(to_png(figure)).decode()
+    return f'<img alt="{escape(description)}" src="data:image/png;base64,{encoded}">'
