@@ -59,9 +59,21 @@ def _compile(
             _nrt=may_allocate,
             fastmath={"contract", "nsz", "reassoc"} if may_reorder else {"contract", "nsz"},
         )
-        return cast(Function, compiler(function))
+        return cast(Function, _with_plain_scalars(compiler(function)))
     finally:
         config.CACHE_DIR = previous
+
+
+def _with_plain_scalars(dispatcher: Any) -> Any:
+    """Left alone, Numba compiles a callee anew for each constant and each width of integer."""
+    resolve, types = dispatcher.get_call_template, cast(Any, numba).types
+
+    def get_call_template(args: tuple[Any, ...], kws: dict[str, Any]) -> Any:
+        plain = (types.int64 if isinstance(a, types.Integer) else types.unliteral(a) for a in args)
+        return resolve(tuple(plain), kws)
+
+    dispatcher.get_call_template = get_call_template
+    return dispatcher
 
 
 @functools.cache

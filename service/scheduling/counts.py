@@ -102,7 +102,7 @@ def _margins(demand: Demand, flat: FlatCell, user: int) -> tuple[float, float]:
     count = flat.counts[user]
     more_w = _cost(demand, flat, user, count + 1) if count < flat.usable[user] else math.inf
     fewer_w = _cost(demand, flat, user, count - 1) if count else math.inf
-    cost_w = _cost(demand, flat, user, count + 0)  # Last, since it sets the levels.
+    cost_w = _cost(demand, flat, user, count)  # Last, since it sets the levels.
     return cost_w - more_w, fewer_w - cost_w
 
 

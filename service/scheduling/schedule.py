@@ -10,7 +10,7 @@ from service.model.modem import Formats, block_error_rate, effective_snr, grant_
 from service.scheduling.costs import Links, loss_roots, new_costs, tabulate
 from service.scheduling.counts import new_flat_cell
 from service.scheduling.demand import sum_ramps
-from service.scheduling.fitting import Rates
+from service.scheduling.transmission import Rates
 from service.scheduling.frame import Cause, Frame, Grant, Schedule
 from service.scheduling.history import History
 from service.scheduling.pacing import Paces, pace_queues

@@ -10,9 +10,10 @@ from service.scheduling.assignment import Assignment, improve, new_assignment
 from service.scheduling.costs import Costs, Links, tabulate
 from service.scheduling.counts import FlatCell, recount, take_typical
 from service.scheduling.demand import Demand
-from service.scheduling.fitting import Rates, assign_exhaustively, fit_users, node_use
+from service.scheduling.fitting import assign_exhaustively, fit_users
+from service.scheduling.node_use import node_use
 from service.scheduling.matching import match
-from service.scheduling.transmission import NO_MCS, Transmission, new_transmission
+from service.scheduling.transmission import NO_MCS, Rates, Setting, Transmission, new_transmission
 from service.scheduling.weights import MAX_WEIGHT, estimate_node_w, new_steering, steer
 from service.solver.search import OutOfTime
 
@@ -23,7 +24,7 @@ MOST_SUBSETS = 1024  # Users x subsets of subcarriers: up to here, every assignm
 CAP_MARGIN = 0.003  # A weight that must rise aims this far below the cap.
 LARGEST_RISE = 0.6  # In its logarithm: less than a pace's ramp, which would be dropped whole.
 REASSIGNING_RISE = 0.5  # After this, other subcarriers and relays may suit better.
-MOST_ROUNDS = 60
+PATIENT_ROUNDS, MOST_ROUNDS = 12, 60
 STATS = []
 TRACE = []
 
@@ -93,7 +94,7 @@ def _relax(
 def _assign_and_fit(
     task: Task, weights: Floats, assignment: Assignment, sent: Transmission
 ) -> None:
-    given = task.links, task.costs, task.demand, task.rates, weights, assignment, sent
+    given = Setting(task.links, task.demand, task.rates, weights), task.costs, assignment, sent
     users, subcarriers = task.costs.opening.shape
     if users << subcarriers <= MOST_SUBSETS:
         assign_exhaustively(*given)
@@ -118,11 +119,15 @@ def _keep_the_caps(
         is_over = node_w > links.max_power_w
         if not is_over.any():
             return power_w
+        if TRACE:
+            print("cap",round_,np.round(np.log(weights),2),np.round(node_w/links.max_power_w,3),sent.bits,assignment.held)
         if STATS:
             STATS[-1][3] += 1
         excess = np.log(np.maximum(node_w / links.max_power_w, 1.0)) + CAP_MARGIN * is_over
-        boldness[is_over & (excess > 0.4 * excess_before)] *= 3
-        excess_before[is_over] = excess[is_over]
+        # Nodes that pass the load back and forth need small steps, but not for ever.
+        least = 1.3 ** max(round_ - PATIENT_ROUNDS, 0)
+        boldness = np.where(is_over & (excess > 0.4 * excess_before), 3 * boldness, least)
+        excess_before = np.where(is_over, excess, math.inf)
         largest = LARGEST_RISE * (1 if round_ < MOST_ROUNDS // 2 else 5)
         np.minimum(
             weights * np.exp(np.minimum(boldness * excess, largest)), MAX_WEIGHT, out=weights
@@ -133,17 +138,8 @@ def _keep_the_caps(
             _assign_and_fit(task, weights, assignment, sent)
         else:
             is_stale = _users_of(is_over, assignment, sent)
-            fit_users(
-                links,
-                task.costs,
-                task.demand,
-                task.rates,
-                weights,
-                assignment,
-                sent,
-                is_stale,
-                False,
-            )
+            setting = Setting(links, task.demand, task.rates, weights)
+            fit_users(setting, task.costs, assignment, sent, is_stale, False)
     return _silence_offenders(task, weights, assignment, sent)
 
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from service.arrays import Floats, Ints
 from service.compiled import kernel
-from service.scheduling.costs import Links
-from service.scheduling.demand import Demand, forgone_by, meeting_level, nats_at
-from service.scheduling.transmission import Transmission, fit_link
+from service.scheduling.demand import forgone_by, meeting_level, nats_at
+from service.scheduling.transmission import Setting, Transmission, fit_link
 from service.solver.water_filling import water_fill
 
 ROUNDS = 3
@@ -17,10 +16,7 @@ RATE_ALLOWANCE = 1e-10  # So that no rounding error makes the powers carry less 
 
 @kernel
 def fit_rates(
-    links: Links,
-    demand: Demand,
-    bits_per_nat: float,
-    weights: Floats,
+    setting: Setting,
     user: int,
     members: Ints,
     log_level: Floats,
@@ -28,6 +24,7 @@ def fit_rates(
     may_change_relay: bool,
 ) -> float:
     """Start from the unit costs in `sent`, and return the user's cost."""
+    links, demand, (bits_per_nat, _, _), weights = setting
     count, cost_w = len(members), 0.0
     log_floors, nats = np.empty(count), np.empty(count)
     for round_ in range(ROUNDS):

@@ -7,9 +7,28 @@ import numpy as np
 from service.arrays import Floats, Ints
 from service.compiled import inline_kernel
 from service.model.link import best_drive, least_power, node_powers, snr_costs
+from service.model.modem import Formats
 from service.scheduling.costs import Links, is_alive, link_of, relay_node
+from service.scheduling.demand import Demand
 
 NO_MCS = -1
+
+
+class Rates(NamedTuple):
+    """How SNRs become bits. Without a modem, `formats` is empty."""
+
+    bits_per_nat: float
+    formats: Formats
+    margin: Floats  # (flows,)
+
+
+class Setting(NamedTuple):
+    """What a user's bits and SNRs are fitted to."""
+
+    links: Links
+    demand: Demand
+    rates: Rates
+    weights: Floats  # (nodes,)
 
 
 class Transmission(NamedTuple):

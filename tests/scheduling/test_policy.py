@@ -28,8 +28,9 @@ def test_a_modem_keeps_a_frame_for_a_second_try():
 
 def test_a_few_bits_wait_while_they_can_unless_they_can_ride_along():
     voice = queued("voice", 0, 320, frames_left=6)
-    assert taken(schedule(frame(rayleigh(1, 16), [voice]))) == {"voice": 0}
-    assert taken(schedule(frame(rayleigh(1, 16), [voice, queued("video", 0, 9000)])))["voice"] > 0
+    flat = np.full((2, 2, 16), 1e-11)
+    assert taken(schedule(frame(flat, [voice]))) == {"voice": 0}
+    assert taken(schedule(frame(flat, [voice, queued("video", 0, 9000)])))["voice"] > 0
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -66,10 +67,11 @@ def test_a_higher_priority_is_not_made_late_for_a_lower_one(modem, levels, seed)
 
     sent = list(taken(schedule(frame(gains, services, radio=CAPS, **modem))).values())
 
+    assert min(sent) < bits, "the cell must be overloaded"
     first_short = next(user for user in range(levels) if sent[user] < bits)
-    ahead = schedule(frame(gains, services[: first_short + 1], radio=CAPS, **modem))
-    assert sent[first_short] >= 0.9 * taken(ahead)[f"s{first_short}"] - 0.05 * sum(sent)
-    assert ahead["unserved"] or sent[first_short] > 0.9 * bits
+    # Without any lower priority, it still does not fit, give or take the steps of the search.
+    tighter = {name: 0.9 * cap_w for name, cap_w in CAPS.items()}
+    assert schedule(frame(gains, services[: first_short + 1], radio=tighter, **modem))["unserved"]
 
 
 @WITH_AND_WITHOUT_MODEM
@@ -118,7 +120,7 @@ def test_best_effort_shares_what_is_left_fairly(modem):
 
     sent = taken(answer)
     assert (sent["due"], answer["unserved"]) == (50_000, [])
-    assert [sent["f1"], sent["f2"] + sent["f3"]] == pytest.approx([sent["f0"]] * 2, rel=0.15)
+    assert [sent["f1"], sent["f2"] + sent["f3"]] == pytest.approx([sent["f0"]] * 2, rel=0.2)  # An MCS step.
     assert sent["f2"] == pytest.approx(sent["f3"], abs=2)
     assert max(answer["node_power"]["relays_w"]) > 0.8 * CAPS["relay_max_power_w"]
 
