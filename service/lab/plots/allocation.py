@@ -1,61 +1,57 @@
 """A picture of one answer: water levels, relays, node powers and convergence."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from schemas.responses import AllocateResponse, EvaluateResponse
 from service.arrays import Floats
-from service.lab.plots.style import in_units, label, new_figure
+from service.lab.plots.colours import PALETTE, add_legend, distinct_colours
+from service.lab.plots.panels import NODE_GREY, along_the_band, draw_nodes, draw_relays
+from service.lab.plots.style import in_units, new_figure
 from service.model.evaluation import Evaluation, evaluate
 from service.model.link import high_rate_costs, snr_costs, weighted_link
 from service.model.problem import DIRECTIONS, Allocation, Problem
 from service.text import si
 
 FLOOR_GREY = "#d4d4d4"
-# The strong colours, then the pale ones, without the greys that would pass for the floor.
-PALETTE = matplotlib.colormaps["tab20"](
-    [i + pale for pale in (0, 1) for i in range(0, 20, 2) if i != 14]
-)
-MOST_NODE_LABELS = 24
+PANEL_HEIGHTS = (3, 3, 1.8, 3, 2.5)
 
 
-def draw_allocation(problem: Problem, allocation: Allocation, answer: EvaluateResponse) -> Figure:
+def draw_allocation(
+    problem: Problem, allocation: Allocation, answer: EvaluateResponse, users: Sequence[str] = ()
+) -> Figure:
+    """With more services than the eye can tell apart, colours stand for the `users`."""
     search = answer if isinstance(answer, AllocateResponse) else None
     history_w = search.history_w if search and len(search.history_w or ()) > 1 else None
-    figure = new_figure(11, 9)
-    last_row = ["nodes", "history" if history_w else "nodes"]
-    rows: Any = [[name] * 2 for name in (*DIRECTIONS, "relays")] + [last_row]
-    panels = figure.subplot_mosaic(rows, height_ratios=[3, 3, 1.8, 3])
-    colours = PALETTE[np.arange(len(problem.services)) % len(PALETTE)]
+    figure = new_figure(11, 11 if history_w else 9)
+    panels = figure.subplots(
+        5 if history_w else 4, height_ratios=PANEL_HEIGHTS[: 4 + bool(history_w)]
+    )
+    title, names = "Service", [service.id for service in problem.services]
+    colours = distinct_colours(len(names))
+    if len(names) > len(PALETTE) and len(users) > 1:
+        title, names = "User", list(users)
+        colours = distinct_colours(len(users))[problem.service_user]
 
     evaluation = evaluate(problem, allocation)
     is_exact = search is None or search.algorithm == "certified"
     floor_w = _floors_w(problem, allocation, evaluation, is_exact)
     level_w = floor_w[allocation.subcarrier] * np.exp(evaluation.rate_bps / problem.bps_per_nat)
     for column, direction in enumerate(DIRECTIONS):
-        axes = panels[direction]
-        _draw_water(axes, allocation, floor_w[:, column], level_w[:, column], colours)
-        axes.set_title(f"{direction.capitalize()}: water above the noise floor", loc="left")
-    _draw_relays(panels["relays"], problem, allocation, colours)
-    _draw_nodes(panels["nodes"], problem, evaluation.node_power_w)
+        _draw_water(panels[column], allocation, floor_w[:, column], level_w[:, column], colours)
+        panels[column].set_title(
+            f"{direction.capitalize()}: water filling (the water's depth is the rate)", loc="left"
+        )
+    draw_relays(panels[2], problem, allocation, colours[allocation.service])
+    draw_nodes(panels[3], problem, evaluation.node_power_w)
     if search and history_w:
-        _draw_history(panels["history"], history_w, search.lower_bound_w)
-
-    entries = list(zip(problem.services, colours, strict=True))[: len(PALETTE)]
-    more = len(problem.services) - len(entries)
-    figure.legend(
-        [Patch(color=colour) for _, colour in entries] + [Patch(color=FLOOR_GREY)],
-        [label(service.id) for service, _ in entries] + ["noise floor"],
-        loc="outside right center",
-        title=f"Service ({more} more\nrepeat the colours)" if more else "Service",
-    )
+        _draw_history(panels[4], history_w, search.lower_bound_w)
+    add_legend(figure, title, names, {"power per\nunit of SNR": FLOOR_GREY})
     figure.suptitle(_headline(evaluation, search))
     return figure
 
@@ -63,7 +59,7 @@ def draw_allocation(problem: Problem, allocation: Allocation, answer: EvaluateRe
 def _headline(evaluation: Evaluation, search: AllocateResponse | None) -> str:
     text = f"Total power {si(evaluation.total_power_w, 'W')}"
     if search:
-        text += f" by {search.algorithm}"
+        text += f" (algorithm: {search.algorithm})"
     if search and search.gap is not None:
         text += f", proved at most {100 * search.gap:.3f} % above the optimum"
     return text + (f"; {len(evaluation.violations)} violation(s)" if evaluation.violations else "")
@@ -105,47 +101,17 @@ def _draw_water(
         water_w[allocation.subcarrier[rows]] = np.minimum(level_w[rows], top_w)
         axes.stairs(water_w, edges, baseline=ground_w, fill=True, color=colours[service])
     axes.stairs(ground_w, edges, baseline=bottom_w, fill=True, color=FLOOR_GREY)
-    axes.set(yscale="log", ylim=(bottom_w, top_w), xlim=edges[[0, -1]])
-    axes.set(xlabel="Subcarrier (index)", ylabel="Water level")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    in_units(axes.yaxis, "W")
-
-
-def _draw_relays(axes: Axes, problem: Problem, allocation: Allocation, colours: np.ndarray) -> None:
-    relays, subcarriers = problem.bs_gain.shape
-    tint = colours[allocation.service]
-    size = 40 if subcarriers <= 64 else 10
-    axes.scatter(allocation.subcarrier, allocation.relay, size, tint, marker="s", linewidths=0)
-    axes.set(xlim=(-0.5, subcarriers - 0.5), ylim=(-0.5, relays - 0.5))
-    axes.set(xlabel="Subcarrier (index)", ylabel="Relay (index)")
-    axes.set_title("Relay chosen", loc="left")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-
-
-def _draw_nodes(axes: Axes, problem: Problem, power_w: Floats) -> None:
-    places, caps_w = np.arange(len(power_w)), problem.max_power_w
-    axes.bar(places, power_w, color="#55677a")
-    is_near = caps_w <= 3 * power_w.max()  # A distant cap would flatten the bars.
-    if is_near.any():
-        axes.hlines(caps_w[is_near], places[is_near] - 0.45, places[is_near] + 0.45, "black")
-    shown = places[:: math.ceil(len(places) / MOST_NODE_LABELS)]
-    names = [label(problem.nodes[place].name.removeprefix("the ")) for place in shown]
-    axes.set_xticks(shown, names, rotation=35, ha="right", rotation_mode="anchor")
-    axes.set_ylabel("Transmit power")
-    axes.set_title(
-        "Power by node" + (" (black line: its cap)" if is_near.any() else ""), loc="left"
-    )
-    axes.grid(axis="x", visible=False)
+    axes.set(yscale="log", ylim=(bottom_w, top_w), ylabel="Water level")
+    along_the_band(axes, len(floor_w))
     in_units(axes.yaxis, "W")
 
 
 def _draw_history(axes: Axes, history_w: list[float], bound_w: float | None) -> None:
-    axes.plot(history_w, drawstyle="steps-post", color="#55677a", label="the elite")
+    axes.plot(history_w, drawstyle="steps-post", color=NODE_GREY, label="best allocation")
     if bound_w is not None:
         axes.axhline(bound_w, color="black", linestyle=":", label="lower bound")
         axes.legend()
     axes.set(xlabel="Generation", ylabel="Total power")
-    axes.set_title("Convergence: exact power of the elite", loc="left")
+    axes.set_title("Convergence: the power of each generation's best allocation", loc="left")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     in_units(axes.yaxis, "W")
