@@ -4,17 +4,16 @@ import argparse
 import contextlib
 import dataclasses
 import json
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-
-from schemas.requests import AllocateRequest
-from service.arrays import Floats
-from service.cli.arguments import AddCommand, bounded, note, read_object, show
+from service.cli.arguments import AddCommand, bounded, note, show
 from service.cli.cell_flags import add_cell_flags, chosen_cell
-from service.cli.channel_flags import add_trace_flags, chosen_trace, reserved_field
+from service.cli.channel_flags import add_trace_flags
+from service.cli.emulated_cell import DOPPLER_HZ, EmulatedCell, emulated_cell
 from service.cli.scheduler_flags import (
+    LAPS,
     RECEIVER_FLAGS,
     add_scheduler_flags,
     chosen_modem,
@@ -22,18 +21,10 @@ from service.cli.scheduler_flags import (
     given_flags,
 )
 from service.client import Client, Document, connect
-from service.errors import InvalidRequestError
-from service.lab.channels.fading import Fading, ModelledFading, RecordedFading
 from service.lab.own_service import own_service
-from service.lab.presets import path_gains, preset_request
-from service.settings import Limits
 from service.text import si
-from service.wire.faults import validate
-from service.wire.gains import power_gains
 
 REQUEST_TIMEOUT_S = 20.0
-LAPS = 200
-PRESET_FLAGS = ("preset", "traffic", "users", "relays", "subcarriers", "reserve")
 
 
 def register(add_command: AddCommand) -> None:
@@ -57,7 +48,7 @@ def register(add_command: AddCommand) -> None:
         ("--frames", bounded(int, 1, 10**7), 2000, "frames in the run"),
         ("--frame-s", bounded(float, 1e-6, 3600), 0.01, "the length of each"),
         ("--feedback-delay-s", bounded(float, 0, 3600), 0.0, "age of the channel that is reported"),
-        ("--doppler-hz", bounded(float, 0, 1e5), 5.0, "greatest Doppler shift"),
+        ("--doppler-hz", bounded(float, 0, 1e5), DOPPLER_HZ, "greatest Doppler shift"),
         ("--delay-spread-s", bounded(float, 0, 1e-3), 300e-9, "of a TDL profile"),
     ):
         text = f"{summary} (default: {default:g})"
@@ -65,6 +56,7 @@ def register(add_command: AddCommand) -> None:
     group.add_argument(
         "--laps",
         type=bounded(int, 1, 10**6),
+        default=LAPS,
         metavar="X",
         help=f"replays of a reservation's rates, with fresh traffic (default: {LAPS})",
     )
@@ -76,16 +68,9 @@ def register(add_command: AddCommand) -> None:
     parser.set_defaults(run=run)
 
 
-@dataclasses.dataclass(frozen=True)
-class _Cell:
-    request: AllocateRequest
-    gains_at: Callable[[float], Floats]
-    settings: dict[str, str]  # In words, for the report.
-
-
 def run(options: argparse.Namespace) -> None:
     schedulers = chosen_schedulers(options)
-    cell = _cell(options)
+    cell = emulated_cell(options)
     options.output.mkdir(parents=True, exist_ok=True)
     results, page = _compare(options, cell, schedulers) if schedulers else _reserve(options, cell)
     (options.output / "results.json").write_text(json.dumps(results, indent=1))
@@ -93,30 +78,32 @@ def run(options: argparse.Namespace) -> None:
     note(f"wrote {options.output / 'report.html'} and results.json")
 
 
-def _reserve(options: argparse.Namespace, cell: _Cell) -> tuple[Document, str]:
+def _reserve(options: argparse.Namespace, cell: EmulatedCell) -> tuple[Document, str]:
     from service.lab.emulator.reservation_report import report_html
     from service.lab.emulator.reservation_run import Timing, emulate
-    from service.lab.emulator.reservation_text import KEY, run_text
+    from service.lab.emulator.reservation_text import KEY, conclusion, run_text
 
-    timing = Timing(options.frames, options.frame_s, options.feedback_delay_s, options.laps or LAPS)
+    timing = Timing(options.frames, options.frame_s, options.feedback_delay_s, options.laps)
     runs = []
     with _service(options.url) as client:
         for queue_model in dict.fromkeys(options.queue_model or [cell.request.queue_model]):
             sized = cell.request.model_copy(update={"queue_model": queue_model})
             runs.append(emulate(client, sized, cell.gains_at, timing, options.seed))
             show(run_text(runs[-1]) + "\n")
-    show(KEY)
+    show(f"{KEY}\n\n{conclusion(runs)}")
     settings = cell.settings | {"run": _run_text(options, f"{timing.laps} lap(s) of traffic")}
     results = {"settings": settings, "runs": [dataclasses.asdict(report) for report in runs]}
     return results, report_html(runs, settings, timing.frame_s)
 
 
-def _compare(options: argparse.Namespace, cell: _Cell, names: list[str]) -> tuple[Document, str]:
+def _compare(
+    options: argparse.Namespace, cell: EmulatedCell, names: list[str]
+) -> tuple[Document, str]:
     from tqdm import tqdm
 
     from service.lab.emulator.comparison import run_scheduler
     from service.lab.emulator.comparison_report import comparison_html
-    from service.lab.emulator.comparison_text import comparison_text
+    from service.lab.emulator.comparison_text import Comparison, comparison_text
     from service.lab.emulator.experiment import Conditions, new_experiment
 
     request = cell.request
@@ -127,7 +114,7 @@ def _compare(options: argparse.Namespace, cell: _Cell, names: list[str]) -> tupl
         options.frame_s,
         options.feedback_delay_s,
         is_still=options.keep_gains or not (options.doppler_hz or options.trace),
-        modem=chosen_modem(options, request.bandwidth_hz / cell.gains_at(0).shape[2]),
+        modem=chosen_modem(options, request.bandwidth_hz, cell.gains_at(0).shape[2]),
         seed=options.seed,
     )
     conditions = dataclasses.replace(conditions, **given_flags(options, RECEIVER_FLAGS))  # type: ignore[arg-type]
@@ -139,95 +126,31 @@ def _compare(options: argparse.Namespace, cell: _Cell, names: list[str]) -> tupl
             for name in tqdm(names, unit="scheduler", disable=None)
         ]
     users = [user.id for user in request.channels.users or ()] or ["the user"]
-    show(comparison_text(outcomes, users))
-    settings = cell.settings | {
-        "run": _run_text(options, "an NR modem" if options.modem else "Shannon's rates")
-    }
+    longest_budget_s = float(
+        experiment.max_delay_s[experiment.max_delay_s < math.inf].max(initial=0)
+    )
+    comparison = Comparison(outcomes, users, options.frame_s, longest_budget_s)
+    show(comparison_text(comparison))
+    settings = cell.settings | {"run": _run_text(options, "Shannon's rates")}
+    if modem := conditions.modem:
+        settings["run"] = _run_text(options, "an NR modem")
+        settings["modem"] = (
+            f"{si(modem.subcarrier_spacing_hz, 'Hz')} spacing, MCS table {modem.mcs_table}, "
+            f"{100 * modem.target_bler:g} % target block errors, {modem.margin_db:g} dB margin, "
+            f"{conditions.receiver_loss_db:g} dB receiver loss, "
+            f"{conditions.outer_loop_step_db:g} dB outer-loop step"
+        )
     results = {
         "settings": settings,
         "runs": [],
+        "users": users,
         "schedulers": [dataclasses.asdict(o) for o in outcomes],
     }
-    return results, comparison_html(outcomes, settings, users, options.frame_s)
+    return results, comparison_html(comparison, settings)
 
 
 def _run_text(options: argparse.Namespace, detail: str) -> str:
     return f"{options.frames} frames of {si(options.frame_s, 's')}, {detail}, seed {options.seed}"
-
-
-def _cell(options: argparse.Namespace) -> _Cell:
-    if options.keep_gains and (options.file is None or options.trace or options.channel):
-        raise InvalidRequestError("--keep-gains needs FILE, and goes with no --trace or --channel")
-    rng = np.random.default_rng(options.seed)
-    trace = chosen_trace(options, knows_subcarriers=bool(options.file or options.subcarriers))
-    request = _request(options, trace, rng)
-    bs_gain, user_gain = power_gains(request.channels, Limits())
-    given_gains = np.concatenate([bs_gain[None], user_gain])
-    mean_gains = given_gains.mean(axis=2, keepdims=True)
-    fading, channel = _fading(options, trace, request, mean_gains.size, rng)
-
-    def gains_at(time_s: float) -> Floats:
-        if options.keep_gains:
-            return given_gains
-        gains: Floats = mean_gains * fading.gains(time_s).reshape(*mean_gains.shape[:2], -1)
-        return gains
-
-    relays, subcarriers = bs_gain.shape
-    channel = f"as in {Path(options.file).name}" if options.keep_gains else channel
-    settings = {
-        "cell": f"{subcarriers} subcarriers in {si(request.bandwidth_hz, 'Hz')}, "
-        f"{relays} relay(s), {len(user_gain)} user(s)",
-        "channel": f"{channel}, feedback delay {si(options.feedback_delay_s, 's')}",
-    }
-    return _Cell(request, gains_at, settings)
-
-
-def _request(
-    options: argparse.Namespace, trace: np.ndarray | None, rng: np.random.Generator
-) -> AllocateRequest:
-    if options.file is not None:
-        if given := [name for name in PRESET_FLAGS if getattr(options, name) is not None]:
-            raise InvalidRequestError(f"--{given[0]} does not go with a request file")
-        return validate(AllocateRequest, read_object(options.file))
-    cell = chosen_cell(options)
-    subcarriers = cell.subcarriers
-    if trace is not None and options.subcarriers is None:
-        subcarriers = trace.shape[-1]
-    gains = path_gains(cell, options.users or 1, rng)[:, :, None].repeat(subcarriers, axis=2)
-    request = preset_request(cell, gains) | reserved_field(options, subcarriers)
-    # A trace divides the preset's band in its own way.
-    request["bandwidth_hz"] = cell.subcarriers * cell.subcarrier_hz
-    return validate(AllocateRequest, request)
-
-
-def _fading(
-    options: argparse.Namespace,
-    trace: np.ndarray | None,
-    request: AllocateRequest,
-    links: int,
-    rng: np.random.Generator,
-) -> tuple[Fading, str]:
-    subcarriers = power_gains(request.channels, Limits())[0].shape[1]
-    if trace is None:
-        model = chosen_cell(options).channel
-        fading = ModelledFading(
-            model,
-            links,
-            subcarriers,
-            rng,
-            bandwidth_hz=request.bandwidth_hz,
-            delay_spread_s=options.delay_spread_s,
-            doppler_hz=options.doppler_hz,
-        )
-        return fading, f"{model.upper()} at {options.doppler_hz:g} Hz Doppler"
-    if options.channel is not None:
-        raise InvalidRequestError("--channel does not go with --trace")
-    recorded = RecordedFading(trace, links, options.trace_interval_s)
-    if trace.shape[2] != subcarriers:
-        raise InvalidRequestError(
-            f"the trace has {trace.shape[2]} subcarriers, but the cell has {subcarriers}"
-        )
-    return recorded, f"the trace {Path(options.trace).name}"
 
 
 @contextlib.contextmanager

@@ -7,9 +7,16 @@ from service.cli.arguments import bounded
 from service.errors import InvalidRequestError
 from service.lab.emulator.schedulers import SCHEDULERS
 from service.model.modem import SUBCARRIERS_PER_BLOCK
+from service.text import si
 
+LAPS = 200
 MODEM_FLAGS = ("subcarrier_spacing_hz", "mcs_table", "target_bler", "margin_db")
 RECEIVER_FLAGS = ("receiver_loss_db", "outer_loop_step_db")
+FLAG_BY_PATH = {
+    "frame_s": "--frame-s",
+    "modem.subcarrier_spacing_hz": "--subcarrier-spacing-hz",
+    "bandwidth_hz": "--subcarrier-spacing-hz does not fit the band: bandwidth_hz",
+}
 
 
 def add_scheduler_flags(parser: argparse.ArgumentParser) -> None:
@@ -24,15 +31,27 @@ def add_scheduler_flags(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--modem", action="store_true", help="send NR grants, and lose some blocks")
     for flag, kind, summary in (
-        ("--subcarrier-spacing-hz", bounded(float, 1, 1e9), "(default: a column is one block)"),
-        ("--mcs-table", bounded(int, 1, 2), "(default: 2)"),
-        ("--target-bler", bounded(float, 1e-9, 0.5), "(default: 0.01)"),
+        (
+            "--subcarrier-spacing-hz",
+            bounded(float, 1, 1e9),
+            "(default: each subcarrier of the cell is one resource block)",
+        ),
+        ("--mcs-table", bounded(int, 1, 2), "1 goes up to 64QAM, 2 up to 256QAM (default: 2)"),
+        (
+            "--target-bler",
+            bounded(float, 1e-9, 0.5),
+            "share of blocks that may be lost (default: 0.01)",
+        ),
         ("--margin-db", bounded(float, -30, 60), "added to every SNR threshold (default: 0)"),
-        ("--receiver-loss-db", bounded(float, -30, 60), "of the true receiver (default: 0)"),
+        (
+            "--receiver-loss-db",
+            bounded(float, -30, 60),
+            "how much worse the true receiver is (default: 0)",
+        ),
         (
             "--outer-loop-step-db",
             bounded(float, 0, 10),
-            "for each lost block; 0 turns it off (default: 0.25)",
+            "margin added for each lost block; 0 turns it off (default: 0.25)",
         ),
     ):
         group.add_argument(flag, type=kind, metavar="X", help=summary)
@@ -44,16 +63,36 @@ def chosen_schedulers(options: argparse.Namespace) -> list[str]:
         raise InvalidRequestError("--modem needs --scheduler")
     if not options.modem and (given := list(given_flags(options, MODEM_FLAGS + RECEIVER_FLAGS))):
         raise InvalidRequestError(f"--{given[0].replace('_', '-')} needs --modem")
-    if names and options.laps is not None:
+    if options.modem and all("reservation" in name for name in names):
+        raise InvalidRequestError("--modem has no effect on a reservation; add another --scheduler")
+    if names and options.laps != LAPS:
         raise InvalidRequestError("--laps does not go with --scheduler; raise --frames instead")
     if names and len(set(options.queue_model or ())) > 1:
         raise InvalidRequestError("--scheduler takes one --queue-model, for its reservations")
     return [name for name in SCHEDULERS if name in names or "all" in names]
 
 
-def chosen_modem(options: argparse.Namespace, column_hz: float) -> Modem | None:
-    fields = {"subcarrier_spacing_hz": round(column_hz / SUBCARRIERS_PER_BLOCK, 3)}
-    return Modem(**fields | given_flags(options, MODEM_FLAGS)) if options.modem else None  # type: ignore[arg-type]
+def chosen_modem(options: argparse.Namespace, bandwidth_hz: float, columns: int) -> Modem | None:
+    """Checked here, so that an error names a flag rather than a field of the request."""
+    from service.wire.numerology import SPACINGS_HZ, to_modem
+
+    if not options.modem:
+        return None
+    one_block_hz = round(bandwidth_hz / columns / SUBCARRIERS_PER_BLOCK, 3)
+    if options.subcarrier_spacing_hz is None and one_block_hz not in SPACINGS_HZ:
+        raise InvalidRequestError(
+            f"--modem: the cell's subcarriers are {si(bandwidth_hz / columns, 'Hz')} wide, which "
+            "is not one NR resource block; if each is a group of them, give --subcarrier-spacing-hz"
+        )
+    modem = Modem.model_validate(
+        {"subcarrier_spacing_hz": one_block_hz} | given_flags(options, MODEM_FLAGS)
+    )
+    try:
+        to_modem(modem, options.frame_s, bandwidth_hz, columns)
+    except InvalidRequestError as error:
+        path, message = error.faults[0]
+        raise InvalidRequestError(f"{FLAG_BY_PATH[path]} {message}") from None
+    return modem
 
 
 def given_flags(options: argparse.Namespace, names: tuple[str, ...]) -> dict[str, float]:

@@ -80,8 +80,35 @@ def test_a_user_without_a_link_is_listed_with_its_cause(emulate, tmp_path, capsy
     emulate(str(tmp_path / "cell.json"), "--keep-gains", "--scheduler=schedule", "--frames=200")
 
     (line,) = (line for line in capsys.readouterr().out.splitlines() if line.startswith("<b>"))
-    assert line.endswith("no_link")
-    assert "<b>" not in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert line.split()[1] == "no_link"
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<b>" not in page
+    assert "&lt;b&gt;" in page
+    assert "No relay reaches" in page
+
+
+@pytest.mark.parametrize(("frames", "is_too_short"), [(20, True), (100, False)])
+def test_a_comparison_says_when_it_is_too_short(emulate, capsys, frames, is_too_short):
+    emulate("--scheduler=schedule", "--traffic=voice", f"--frames={frames}")
+    assert ("too short to tell" in capsys.readouterr().out) == is_too_short
+
+
+def test_a_run_that_carries_nothing_still_has_a_report(emulate, tmp_path):
+    emulate("--scheduler", "schedule", "m-lwdf", "--frames=1")
+    assert "carries no bits" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("flags", ["--laps=1", "--scheduler=schedule"])
+def test_the_energy_figure_says_what_it_counts(emulate, capsys, flags):
+    emulate(flags, "--frames=5")
+    assert "counting carried bits, without the half-frame factor" in capsys.readouterr().out
+
+
+def test_many_flows_are_folded_away(emulate, tmp_path):
+    emulate("--users=16", "--traffic=voice", "--frames=2", "--laps=1")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<summary>All 32 flows</summary>" in page
+    assert "the delays of 32 flows" in page
 
 
 @pytest.mark.parametrize(
@@ -91,7 +118,12 @@ def test_a_user_without_a_link_is_listed_with_its_cause(emulate, tmp_path, capsy
         ("--scheduler all --margin-db 1", "needs --modem"),
         ("--scheduler all --laps 3", "--laps does not go with"),
         ("--scheduler all --keep-gains", "needs FILE"),
-        ("--scheduler all --modem --frame-s 0.005", "nearest value that fits is 0.004"),
+        ("--scheduler reservation --modem", "--modem has no effect"),
+        ("--scheduler all --modem --frame-s 0.005", "--frame-s 0.005 gives 2.5 relay cycles"),
+        ("--scheduler all --modem --preset paper", "--modem: the cell's subcarriers are 15 kHz"),
+        ("--scheduler all --modem --subcarrier-spacing-hz 15", "--subcarrier-spacing-hz must be"),
+        ("--scheduler all --modem --subcarrier-spacing-hz 6e4", "-hz does not fit the band"),
+        ("cell.json --keep-gains --doppler-hz 30", "--doppler-hz does not go with"),
     ],
 )
 def test_flags_that_do_not_fit_are_refused(flags, cause, tmp_path, capsys):

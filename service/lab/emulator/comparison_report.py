@@ -6,45 +6,68 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from service.lab.emulator.closed_loop import LATE_SHARE_ALLOWED, Outcome
-from service.lab.emulator.comparison_text import TERMS, conclusion, summary_table, unserved_table
-from service.lab.emulator.page import definitions, html_table, image, page
+from service.lab.emulator.comparison_text import (
+    COLUMNS,
+    UNSATISFIED_HEADING,
+    Comparison,
+    causes_in,
+    caveats,
+    conclusion,
+    summary_table,
+    unsatisfied_table,
+)
+from service.lab.emulator.page import definitions, html_table, image, page, paragraph
 from service.lab.emulator.schedulers import SCHEDULERS
 from service.lab.plots.style import house_style, in_units, new_figure
 from service.text import si
 
 MOST_POINTS = 150  # Over time; longer runs are averaged down to this.
+TOTALS_KEY = (
+    "Every scheduler gets the same packets and channels. Each dot is a user, placed by its flow "
+    "with the most late packets; up to the dashed line, it is satisfied."
+)
+COURSE_KEY = (
+    "A long queue is no fault while its packets are in time: sending slowly takes less energy."
+)
 
 
-def comparison_html(
-    outcomes: Sequence[Outcome],
-    settings: Mapping[str, str],
-    user_names: Sequence[str],
-    frame_s: float,
-) -> str:
+def comparison_html(comparison: Comparison, settings: Mapping[str, str]) -> str:
+    outcomes = comparison.outcomes
     with house_style():
         totals = image(_draw_totals(outcomes), "Energy per bit and late packets, by scheduler")
-        course = image(_draw_course(outcomes, frame_s), "Waiting bits and power over time")
+        course = _draw_course(outcomes, comparison.frame_s)
+        over_time = image(course, "Waiting bits and power over time")
     header, rows = summary_table(outcomes)
     sections = [
         definitions(settings),
+        "<h2>Energy and late packets</h2>",
         totals,
-        html_table(header, rows),
-        f"<h2>Over time</h2>{course}",
+        paragraph(TOTALS_KEY),
+        html_table(header, rows, text_columns=1),
+        *(paragraph(caveat, "warning") for caveat in caveats(comparison)),
     ]
-    for outcome in outcomes:
-        if outcome.scheduler == "schedule" and outcome.satisfied_users < outcome.users:
-            sections += [
-                "<h2>Not satisfied by /schedule</h2>",
-                html_table(*unserved_table(outcome, user_names)),
-            ]
+    user_header, user_rows = unsatisfied_table(comparison)
+    if user_rows:
+        sections += [
+            f"<h2>{UNSATISFIED_HEADING}</h2>",
+            html_table(user_header, user_rows, text_columns=len(user_header) - 1),
+            definitions(causes_in(user_rows)),
+        ]
     described = [SCHEDULERS[outcome.scheduler] for outcome in outcomes]
-    terms = {name: text for name, text in TERMS.items() if name in header}
-    sections += ["<h2>Terms</h2>", definitions({d.label: d.summary for d in described} | terms)]
+    sections += [
+        "<h2>Queues and power over time</h2>",
+        over_time,
+        paragraph(COURSE_KEY),
+        "<h2>Schedulers</h2>",
+        definitions({scheduler.label: scheduler.summary for scheduler in described}),
+        "<h2>Terms</h2>",
+        definitions({name: text for name, text in COLUMNS.items() if name in header}),
+    ]
     return page(conclusion(outcomes), sections)
 
 
 def _draw_totals(outcomes: Sequence[Outcome]) -> Figure:
-    figure = new_figure(10, 1.3 + 0.4 * len(outcomes))
+    figure = new_figure(10, 1.3 + 0.45 * len(outcomes))
     energy, late = figure.subplots(1, 2, sharey=True)
     labels, colours, _ = zip(*(SCHEDULERS[o.scheduler] for o in outcomes), strict=True)
     joules = [outcome.energy_j_per_bit or 0 for outcome in outcomes]
@@ -52,7 +75,8 @@ def _draw_totals(outcomes: Sequence[Outcome]) -> Figure:
         energy.barh(labels, joules, color=colours), [si(j, "J", 3) for j in joules], padding=3
     )
     energy.set(title="Energy per carried bit", xlim=(0, 1.2 * max(joules) or 1))
-    energy.invert_yaxis()
+    energy.set_ylim(len(outcomes) - 0.4, -0.6)
+    energy.locator_params(axis="x", nbins=5)
     in_units(energy.xaxis, "J")
     for row, outcome in enumerate(outcomes):
         worst = np.zeros(outcome.users)
@@ -63,9 +87,7 @@ def _draw_totals(outcomes: Sequence[Outcome]) -> Figure:
     late.axvline(100 * LATE_SHARE_ALLOWED, color="black", linewidth=0.8, linestyle="--")
     late.set_xscale("symlog", linthresh=2)
     late.set_xticks([0, 1, 2, 5, 10, 30, 100], ["0", "1", "2", "5", "10", "30", "100 %"])
-    late.set(
-        title="Late packets of each user's worst flow (satisfied: up to 2 %)", xlim=(-0.1, 100)
-    )
+    late.set(title="Late packets, by user", xlim=(-0.1, 100))
     return figure
 
 
@@ -85,6 +107,8 @@ def _draw_course(outcomes: Sequence[Outcome], frame_s: float) -> Figure:
                 means,
                 color=colour,
                 label=label,
+                # Both reservations have the same queues; dashes let the other show through.
+                linestyle="--" if outcome.scheduler == "silent-reservation" else "-",
                 lw=1 + is_ours,
                 zorder=2 + is_ours,
             )
@@ -92,5 +116,6 @@ def _draw_course(outcomes: Sequence[Outcome], frame_s: float) -> Figure:
     power.set(ylabel="Total power", xlabel="Emulated time (s)", ylim=(0, None))
     in_units(queues.yaxis, "bit")
     in_units(power.yaxis, "W")
+    figure.align_ylabels()
     figure.legend(handles=list(power.lines), loc="outside upper center", ncols=6)
     return figure

@@ -2,41 +2,99 @@
 
 import collections
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from service.lab.emulator.closed_loop import Outcome
+from service.lab.emulator.closed_loop import LATE_SHARE_ALLOWED, FlowOutcome, Outcome
+from service.lab.emulator.comparison import SATISFIED_SHARE
 from service.lab.emulator.schedulers import SCHEDULERS
-from service.text import ENERGY_KEY, printable, si, table
+from service.text import ENERGY_KEY, si, table
 
 Table = tuple[list[str], list[list[str]]]
 
-TERMS = {
-    "satisfied": "A user whose every flow gets 98 % of its packets in time.",
-    "late": "Packets not delivered within their delay budget. They are then discarded.",
-    "in time": "The rate of the packets that are delivered in time.",
-    "energy per bit": f"Mean power over the rate, {ENERGY_KEY}.",
-    "x limit": "Mean power over the limit: the least that any schedule of the carried rates needs "
-    "on a still channel, without caps or deadlines.",
+LEAST_BUDGETS_PER_RUN = 10
+NO_CAUSE = "none given"
+UNSATISFIED_HEADING = "Users that /schedule does not satisfy"
+COLUMNS = {
+    "satisfied": f"Users whose every flow gets {100 - 100 * LATE_SHARE_ALLOWED:g} % of its packets "
+    "in time. A flow is one direction of a service.",
+    "late": "The share of all packets that miss their delay budget. They are then discarded.",
+    "in time": "The rate of the packets that arrive within their budget.",
+    "power": "The mean of the total power of the base station, the users and the relays.",
+    "energy per bit": f"Mean power over rate, {ENERGY_KEY}.",
+    "power / limit": "The limit is the proved least power for the same mean rates on a still "
+    "channel, at Shannon's rates with the cell's SNR gap, and without caps or deadlines.",
     "block errors": "The share of transport blocks lost in the second half of the run.",
-    "density": "A rival's transmit power on each block, chosen in its favour by a sweep.",
+    "density": "A rival's transmit power on each subcarrier, chosen in its favour by a sweep.",
+    "median request": "The time that the service takes to answer. It delays no packet.",
+    "failed requests": "After one, /schedule sends nothing, and a reservation keeps its last plan.",
+}
+CAUSES = {
+    "no_link": "No relay reaches both the base station and the user.",
+    "power_cap": "The power caps leave too little to send the bits in time.",
+    "no_subcarriers": "There are too few subcarriers to send the bits in time.",
+    "too_late": "The bits were past their deadline when they were reported.",
+    NO_CAUSE: "The service gave up on no flow: block errors, old channel reports or failed "
+    "requests made the packets late.",
 }
 
 
+@dataclass(frozen=True)
+class Comparison:
+    outcomes: Sequence[Outcome]
+    user_names: Sequence[str]
+    frame_s: float
+    longest_budget_s: float  # 0 if all traffic is best effort.
+
+
+def comparison_text(comparison: Comparison) -> str:
+    header, rows = unsatisfied_table(comparison)
+    unsatisfied = [table(header, rows, text_columns=len(header) - 1), ""] if rows else []
+    causes = [f"{cause}: {text}" for cause, text in causes_in(rows).items()]
+    sections = [
+        table(*summary_table(comparison.outcomes), text_columns=1),
+        "\n".join([f"{UNSATISFIED_HEADING}:", *unsatisfied, *causes]) if rows else "",
+        "\n".join([f"Energy per bit: {ENERGY_KEY}.", *caveats(comparison)]),
+        conclusion(comparison.outcomes),
+    ]
+    return "\n\n".join(filter(None, sections))
+
+
 def conclusion(outcomes: Sequence[Outcome]) -> str:
+    """Two sentences: on the first scheduler, and on the best of the others."""
     first, *others = outcomes
-    sentence = (
-        f"{_label(first)} satisfies {first.satisfied_users} of {first.users} users, "
-        f"at {si(first.energy_j_per_bit, 'J', 3)} for each bit."
-    )
+    opening = f"{_label(first)[0].upper()}{_label(first)[1:]} satisfies {_satisfied(first)} users"
+    late = f"Of all packets, {_percent(first.late_share)} are late."
+    if not first.energy_j_per_bit:
+        return f"{opening}, and carries no bits. {late}"
+    opening += f" with {si(first.energy_j_per_bit, 'J', 3)} per carried bit."
     others = [other for other in others if other.energy_j_per_bit]
-    if not others or not first.energy_j_per_bit:
-        return f"{sentence} {100 * first.late_share:.2f} % of all packets are late."
-    best = min(others, key=lambda o: (-min(o.satisfied_users, 0.9 * o.users), o.energy_j_per_bit))
-    return (
-        f"{sentence} The best of the others, {_label(best)}, satisfies {best.satisfied_users} "
-        f"with {(best.energy_j_per_bit or 0) / first.energy_j_per_bit:.2f} times that energy."
+    if not others:
+        return f"{opening} {late}"
+    best = min(others, key=_rank)
+    name = (
+        f"The best of the others, {_label(best)}," if others[1:] else f"Beside it, {_label(best)}"
     )
+    ratio = (best.energy_j_per_bit or 0) / first.energy_j_per_bit
+    return f"{opening} {name} satisfies {best.satisfied_users} with {ratio:.2f} times that energy."
+
+
+def caveats(comparison: Comparison) -> list[str]:
+    """What a reader needs so as not to misread the figures."""
+    outcomes, found = comparison.outcomes, []
+    run_s = len(outcomes[0].frame_power_w) * comparison.frame_s
+    if run_s < LEAST_BUDGETS_PER_RUN * comparison.longest_budget_s:
+        found.append(
+            f"The run is too short to tell who is satisfied: {si(run_s, 's')} beside a delay "
+            f"budget of {si(comparison.longest_budget_s, 's')}. Raise --frames."
+        )
+    if any("reservation" in o.scheduler and o.satisfied_users < o.users for o in outcomes):
+        found.append(
+            "A reservation aims exactly at its delay target, with no margin, so chance alone "
+            "leaves some of its users unsatisfied."
+        )
+    return found
 
 
 def summary_table(outcomes: Sequence[Outcome]) -> Table:
@@ -46,53 +104,71 @@ def summary_table(outcomes: Sequence[Outcome]) -> Table:
     return header, [[row[name] for name in header] for row in rows]
 
 
-def unserved_table(outcome: Outcome, user_names: Sequence[str]) -> Table:
-    """The users that are not satisfied, and the causes that the service gave."""
-    causes: dict[int, collections.Counter[str]] = collections.defaultdict(collections.Counter)
-    services: dict[int, dict[str, None]] = collections.defaultdict(dict)
-    for flow in outcome.flows:
-        if not flow.is_satisfied:
-            causes[flow.user].update(flow.unserved_frames)
-            services[flow.user][flow.service.removeprefix(f"{user_names[flow.user]}-")] = None
+def unsatisfied_table(comparison: Comparison) -> Table:
+    """For /schedule, which alone gives a cause in each frame."""
+    flows_by_user = collections.defaultdict(list)
+    for outcome in comparison.outcomes:
+        for flow in outcome.flows if outcome.scheduler == "schedule" else ():
+            flows_by_user[flow.user].append(flow)
     rows = [
-        [
-            user_names[user],
-            ", ".join(services[user]),
-            ", ".join(c for c, _ in found.most_common()) or "lost on the air",
-        ]
-        for user, found in causes.items()
+        _unsatisfied_cells(comparison.user_names[user], flows)
+        for user, flows in sorted(flows_by_user.items())
+        if not all(flow.is_satisfied for flow in flows)
     ]
-    return ["user", "late services", "cause"], rows
+    return ["user", "cause", "late services", "services in time", "late packets"], rows
 
 
-def comparison_text(outcomes: Sequence[Outcome], user_names: Sequence[str]) -> str:
-    header, rows = summary_table(outcomes)
-    sections = [table(header, rows, text_columns=1)]
-    for outcome in outcomes:
-        if outcome.scheduler == "schedule" and outcome.satisfied_users < outcome.users:
-            unserved = table(*unserved_table(outcome, user_names), text_columns=3)
-            sections.append(f"Not satisfied by /schedule:\n{unserved}")
-    sections += [f"Energy per bit is {ENERGY_KEY}.", printable(conclusion(outcomes))]
-    return "\n\n".join(sections)
+def causes_in(unsatisfied_rows: Sequence[Sequence[str]]) -> dict[str, str]:
+    named = {cause for row in unsatisfied_rows for cause in row[1].split(", ")}
+    return {cause: text for cause, text in CAUSES.items() if cause in named}
+
+
+def _unsatisfied_cells(user: str, flows: Sequence[FlowOutcome]) -> list[str]:
+    missed = [flow for flow in flows if not flow.is_satisfied]
+    frames_by_cause = collections.Counter[str]()
+    for flow in missed:
+        frames_by_cause.update(flow.unserved_frames)
+    late = {flow.service for flow in missed}
+    short_names = {flow.service: flow.service.removeprefix(f"{user}-") for flow in flows}
+    return [
+        user,
+        ", ".join(cause for cause, _ in frames_by_cause.most_common()) or NO_CAUSE,
+        ", ".join(name for service, name in short_names.items() if service in late),
+        ", ".join(name for service, name in short_names.items() if service not in late) or "-",
+        _percent(sum(flow.late_packets for flow in flows) / sum(flow.packets for flow in flows)),
+    ]
 
 
 def _summary_cells(outcome: Outcome) -> dict[str, str]:
     errors, limit_w = outcome.block_error_rate, outcome.limit_w
+    median_s = float(np.median(outcome.latency_s)) if outcome.latency_s else None
     return {
         "scheduler": _label(outcome),
-        "satisfied": f"{outcome.satisfied_users} of {outcome.users}",
-        "late": f"{100 * outcome.late_share:.2f} %",
+        "satisfied": _satisfied(outcome),
+        "late": _percent(outcome.late_share),
         "in time": si(outcome.in_time_bps, "bit/s", 3),
         "power": si(outcome.mean_power_w, "W", 3),
         "energy per bit": si(outcome.energy_j_per_bit, "J", 3),
-        "x limit": f"{outcome.mean_power_w / limit_w:.2f}" if limit_w else "-",
-        "block errors": "-" if errors is None else f"{100 * errors:.2f} %",
-        "density": si(outcome.density_w, "W", 2),
-        "median request": si(float(np.median(outcome.latency_s)), "s", 2)
-        if outcome.latency_s
-        else "-",
+        "power / limit": f"{outcome.mean_power_w / limit_w:.2f}" if limit_w else "-",
+        "block errors": "-" if errors is None else _percent(errors),
+        "density": si(outcome.density_w, "W", 3),
+        "median request": si(median_s, "s", 3),
         "failed requests": ", ".join(f"{n} {code}" for code, n in outcome.failures.items()) or "-",
     }
+
+
+def _rank(outcome: Outcome) -> tuple[float, float]:
+    """As a rival's density is chosen: enough satisfied users first, then the least energy."""
+    counted_users = min(outcome.satisfied_users, SATISFIED_SHARE * outcome.users)
+    return -counted_users, outcome.energy_j_per_bit or 0
+
+
+def _satisfied(outcome: Outcome) -> str:
+    return f"{outcome.satisfied_users} of {outcome.users}"
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.2f} %"
 
 
 def _label(outcome: Outcome) -> str:

@@ -1,23 +1,25 @@
 """Emulated runs as one HTML page that needs no other file."""
 
+import math
 from collections.abc import Mapping, Sequence
-from html import escape
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from service.lab.emulator.page import cells, definitions, image, page
-from service.lab.emulator.reservation_run import RunReport
+from service.lab.emulator.page import definitions, folded, html_table, image, page, paragraph
+from service.lab.emulator.reservation_run import FlowReport, RunReport
 from service.lab.emulator.reservation_text import (
     HEADER,
     KEY,
+    TEXT_COLUMNS,
     conclusion,
     flow_cells,
     short_run_warning,
     totals,
 )
 from service.lab.plots.style import house_style, in_units, label, new_figure
-from service.text import printable
+
+MOST_FLOWS_SHOWN = 24
 
 
 def report_html(runs: Sequence[RunReport], settings: Mapping[str, str], frame_s: float) -> str:
@@ -28,7 +30,7 @@ def report_html(runs: Sequence[RunReport], settings: Mapping[str, str], frame_s:
         conclusion(runs),
         [
             definitions(settings),
-            f"<h2>Delays</h2>{delays}<p>{escape(KEY)}</p>",
+            f"<h2>Delays</h2>{delays}{paragraph(KEY)}",
             *map(_run_section, runs),
             f"<h2>The control loop</h2>{loop}",
         ],
@@ -36,26 +38,42 @@ def report_html(runs: Sequence[RunReport], settings: Mapping[str, str], frame_s:
 
 
 def _run_section(run: RunReport) -> str:
-    rows = [f"<tr>{cells('th', HEADER)}</tr>"]
-    for flow in run.flows:
-        mark = ' class="missed"' if flow.verdict == "MISSED" else ""
-        rows.append(f"<tr{mark}>{cells('td', flow_cells(flow))}</tr>")
+    flows = html_table(
+        HEADER,
+        [flow_cells(flow) for flow in run.flows],
+        text_columns=TEXT_COLUMNS,
+        missed_rows={row for row, flow in enumerate(run.flows) if flow.verdict == "MISSED"},
+    )
+    if len(run.flows) > MOST_FLOWS_SHOWN:
+        flows = folded(f"All {len(run.flows)} flows", flows)
     warning = short_run_warning(run)
     return (
-        f"<h2>Rates sized by {escape(run.queue_model)}</h2>"
-        + (f'<p class="warning">Warning: {escape(printable(warning))}.</p>' if warning else "")
-        + f"<div><table>{''.join(rows)}</table></div>{definitions(totals(run))}"
+        f"<h2>Rates sized by {run.queue_model}</h2>"
+        + (paragraph(f"Warning: {warning}.", "warning") if warning else "")
+        + flows
+        + definitions(totals(run))
     )
 
 
+def _delay_over_target(flow: FlowReport) -> float:
+    if flow.judged and flow.target_delay_s:
+        return flow.judged.value_s / flow.target_delay_s
+    return math.inf if flow.verdict == "MISSED" else 0.0
+
+
 def _draw_delays(runs: Sequence[RunReport]) -> Figure:
-    flows = runs[0].flows
-    figure = new_figure(10, min(1.8 + 0.36 * len(flows), 60))
+    every = runs[0].flows
+    worst_first = sorted(range(len(every)), key=lambda place: -_delay_over_target(every[place]))
+    shown = sorted(worst_first[:MOST_FLOWS_SHOWN])
+    flows = [every[place] for place in shown]
+    figure = new_figure(10, 1.8 + 0.3 * len(flows))
+    if len(flows) < len(every):
+        figure.supxlabel(f"The {len(flows)} of {len(every)} flows that fare worst")
     panels = figure.subplots(1, 2, sharey=True)
     for axes, measure, percentile in zip(panels, ("mean", "p98"), (None, 98), strict=True):
         for number, run in enumerate(runs):
             colour, lift = f"C{number}", 0.3 * (number - (len(runs) - 1) / 2)
-            for row, flow in enumerate(run.flows):
+            for row, flow in enumerate(run.flows[place] for place in shown):
                 if estimate := getattr(flow, measure):
                     axes.plot([estimate.low_s, estimate.high_s], [row + lift] * 2, colour)
                     name = f"measured, {run.queue_model}"

@@ -1,5 +1,6 @@
 """An emulated run in words and table cells, for the terminal and the report alike."""
 
+import collections
 from collections.abc import Sequence
 
 from service.lab.emulator.delay_estimates import CONFIDENCE, Estimate
@@ -7,6 +8,7 @@ from service.lab.emulator.reservation_run import FlowReport, RunReport
 from service.text import ENERGY_KEY, printable, si, table
 
 TEXT_COLUMNS = 2
+MOST_FLOWS_NAMED = 8
 HEADER = [
     "service",
     "direction",
@@ -18,6 +20,7 @@ HEADER = [
     "verdict",
 ]
 KEY = (
+    "A flow is one direction of a service. "
     f"Brackets hold {100 * CONFIDENCE:g} % confidence intervals; p98 is the 98th percentile. "
     "'on target': the target lies within the interval. Rates are sized by ipp (an interrupted "
     "Poisson process: packets in bursts) or mm1 (the paper's queue, which ignores bursts)."
@@ -25,13 +28,15 @@ KEY = (
 
 
 def conclusion(runs: Sequence[RunReport]) -> str:
-    missed = [
-        f"sized by {run.queue_model}, {sum(f.verdict == 'MISSED' for f in run.flows)} of "
-        f"{len(run.flows)} flows miss their target"
-        for run in runs
-    ]
     energies = " and ".join(si(run.energy_j_per_bit, "J", 3) for run in runs)
-    return f"With rates {'; '.join(missed)}. A carried bit takes {energies}."
+    return f"With rates {'; '.join(map(_verdicts, runs))}. A carried bit takes {energies}."
+
+
+def _verdicts(run: RunReport) -> str:
+    count = collections.Counter(flow.verdict for flow in run.flows)
+    kept = count["met"] + count["on target"]
+    text = f"sized by {run.queue_model}, {kept} of {len(run.flows)} flows keep their target"
+    return text + (f" ({count['cannot tell']} cannot be told)" if count["cannot tell"] else "")
 
 
 def run_text(run: RunReport) -> str:
@@ -80,9 +85,8 @@ def short_run_warning(run: RunReport) -> str | None:
     names = [f"{flow.service} {flow.direction}" for flow in run.flows if flow.is_too_short]
     if not names:
         return None
-    return (
-        f"the run is too short to tell the delays of {', '.join(names)}; raise --laps or --frames"
-    )
+    which = ", ".join(names) if len(names) <= MOST_FLOWS_NAMED else f"{len(names)} flows"
+    return f"the run is too short to tell the delays of {which}; raise --laps or --frames"
 
 
 def _interval(estimate: Estimate | None) -> str:

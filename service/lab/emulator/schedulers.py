@@ -14,21 +14,27 @@ SCHEDULERS = {
         "/schedule", "#0b6bcb", "This service, asked in each frame with the real queues."
     ),
     "reservation": Described(
-        "reservation", "#8c8c8c", "The rates of /allocate, sent all the time; no modem."
+        "reservation",
+        "#8c8c8c",
+        "The standing rates of /allocate for the services that fit, with power on all the time. "
+        "It sends at Shannon's rates, even beside a modem.",
     ),
     "silent-reservation": Described(
-        "silent reservation", "#3d3d3d", "The same, but silent while a queue is empty."
+        "silent reservation", "#3d3d3d", "A reservation that is silent while a queue is empty."
     ),
-    "round-robin": Described("round robin", "#d98c00", "Users take blocks in turn."),
+    "round-robin": Described(
+        "round robin", "#d98c00", "A rival: users take their best free subcarrier in turn."
+    ),
     "proportional-fair": Described(
         "proportional fair",
         "#2f9e62",
-        "A block goes to the largest rate over the mean served rate.",
+        "A rival: a subcarrier goes to the user whose rate on it is largest, relative to the rate "
+        "that this user has had of late.",
     ),
     "m-lwdf": Described(
         "M-LWDF",
         "#c23b69",
-        "Modified largest weighted delay first: proportional fair, weighted by "
+        "A rival, modified largest weighted delay first: proportional fair, weighted by "
         "how much of its delay budget the oldest packet has used.",
     ),
 }
