@@ -10,8 +10,9 @@ from schemas.responses import AllocateResponse, ScheduleResponse
 from schemas.schedule import ScheduleRequest
 from service.cli.main import main
 from service.lab.plots.allocation import draw_allocation
-from service.lab.plots.colours import distinct_colours
+from service.lab.plots.colours import add_legend, distinct_colours
 from service.lab.plots.schedule import draw_schedule, rows_by_user
+from service.lab.plots.style import new_figure
 from service.lab.presets import CELLS, faded_gains, preset_request
 from service.settings import Limits
 from service.wire.cell import to_cell
@@ -125,3 +126,11 @@ def test_the_schedule_of_another_frame_is_refused(tmp_path, capsys):
     (tmp_path / "answer.json").write_text(json.dumps(schedule(crowded_frame(3))))
     assert main(["plot", str(tmp_path / "frame.json"), str(tmp_path / "answer.json")]) == 1
     assert "no answer to this request" in capsys.readouterr().err
+
+
+def test_too_many_names_for_a_legend_become_a_scale():
+    figure = new_figure(6, 4)
+    figure.subplots()
+    add_legend(figure, "User", [f"ue{user}" for user in range(200)])
+    assert figure.axes[-1].get_ylabel() == "User (place in the request)"
+    assert not figure.legends

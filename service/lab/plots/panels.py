@@ -12,6 +12,7 @@ from service.lab.plots.style import in_units, label
 from service.model.problem import Allocation, Problem
 
 MOST_NAMES = 48  # Along one axis.
+MOST_LEVEL_CHARACTERS = 90  # Longer rows of names are slanted.
 NODE_GREY = "#55677a"
 
 
@@ -22,13 +23,11 @@ def along_the_band(axes: Axes, subcarriers: int) -> None:
 
 def along_names(axes: Axes, names: Sequence[str]) -> None:
     step = math.ceil(len(names) / MOST_NAMES)
-    axes.set_xticks(
-        range(0, len(names), step),
-        [label(name) for name in names[::step]],
-        rotation=35 if len(names) <= MOST_NAMES / 2 else 60,
-        ha="right",
-        rotation_mode="anchor",
-    )
+    texts = [label(name) for name in names[::step]]
+    axes.set_xticks(range(0, len(names), step), texts)
+    if len(texts) * max(map(len, texts)) > MOST_LEVEL_CHARACTERS:
+        slant = 35 if len(texts) <= MOST_NAMES / 2 else 60
+        axes.set_xticklabels(texts, rotation=slant, ha="right", rotation_mode="anchor")
     axes.set_xlim(-0.6, len(names) - 0.4)
     axes.grid(axis="x", visible=False)
 
