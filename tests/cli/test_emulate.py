@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from schemas.examples import SCHEDULE
 from service.cli.main import main
 from tests.support import changed, example
 
@@ -76,10 +77,13 @@ def test_a_user_without_a_link_is_listed_with_its_cause(emulate, tmp_path, capsy
     user["user_relay"] = np.full(np.shape(user["user_relay"]), dead).tolist()
     text = json.dumps(request).replace(json.dumps(user["id"]), '"<b>"')
     (tmp_path / "cell.json").write_text(text)
+    names = ["schedule", "reservation"]
 
-    emulate(str(tmp_path / "cell.json"), "--keep-gains", "--scheduler=schedule", "--frames=200")
+    emulate(str(tmp_path / "cell.json"), "--keep-gains", "--frames=200", "--scheduler", *names)
 
-    (line,) = (line for line in capsys.readouterr().out.splitlines() if line.startswith("<b>"))
+    printed = capsys.readouterr().out
+    assert "A reservation drops" in printed
+    (line,) = (line for line in printed.splitlines() if line.startswith("<b>"))
     assert line.split()[1] == "no_link"
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<b>" not in page
@@ -129,3 +133,9 @@ def test_many_flows_are_folded_away(emulate, tmp_path):
 def test_flags_that_do_not_fit_are_refused(flags, cause, tmp_path, capsys):
     assert main(["emulate", "--output", str(tmp_path), *flags.split()]) == 1
     assert cause in capsys.readouterr().err
+
+
+def test_one_frame_is_no_cell_to_emulate(tmp_path, capsys):
+    (tmp_path / "frame.json").write_text(json.dumps(SCHEDULE))
+    assert main(["emulate", str(tmp_path / "frame.json"), "--output", str(tmp_path)]) == 1
+    assert "is one frame for /schedule" in capsys.readouterr().err

@@ -23,8 +23,8 @@ from service.text import si
 
 MOST_POINTS = 150  # Over time; longer runs are averaged down to this.
 TOTALS_KEY = (
-    "Every scheduler gets the same packets and channels. Each dot is a user, placed by its flow "
-    "with the most late packets; up to the dashed line, it is satisfied."
+    "Every scheduler gets the same packets and channels. Each dot is a user, at the late share of "
+    "its worst flow; up to the dashed line, it is satisfied."
 )
 COURSE_KEY = (
     "A long queue is no fault while its packets are in time: sending slowly takes less energy."

@@ -89,7 +89,13 @@ def caveats(comparison: Comparison) -> list[str]:
             f"The run is too short to tell who is satisfied: {si(run_s, 's')} beside a delay "
             f"budget of {si(comparison.longest_budget_s, 's')}. Raise --frames."
         )
-    if any("reservation" in o.scheduler and o.satisfied_users < o.users for o in outcomes):
+    reserved = [flow for o in outcomes if "reservation" in o.scheduler for flow in o.flows]
+    if dropped := {flow.service for flow in reserved if flow.unserved_frames}:
+        found.append(
+            f"A reservation drops {len(dropped)} of {len({flow.service for flow in reserved})} "
+            "services, which do not fit. Its energy is that of the rest."
+        )
+    if any(not (flow.is_satisfied or flow.unserved_frames) for flow in reserved):
         found.append(
             "A reservation aims exactly at its delay target, with no margin, so chance alone "
             "leaves some of its users unsatisfied."

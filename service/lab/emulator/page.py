@@ -15,6 +15,7 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 70rem; m
 div { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap }
 th, td { padding: .25rem .7rem; border-bottom: 1px solid #dde1e6; text-align: right }
+th { white-space: normal; overflow-wrap: normal; vertical-align: bottom }
 .text { text-align: left }
 tr.missed td:last-child { color: #b00020; font-weight: 600 }
 summary { cursor: pointer; margin: .5rem 0 }

@@ -35,8 +35,12 @@ def conclusion(runs: Sequence[RunReport]) -> str:
 def _verdicts(run: RunReport) -> str:
     count = collections.Counter(flow.verdict for flow in run.flows)
     kept = count["met"] + count["on target"]
-    text = f"sized by {run.queue_model}, {kept} of {len(run.flows)} flows keep their target"
-    return text + (f" ({count['cannot tell']} cannot be told)" if count["cannot tell"] else "")
+    if unknown := count["cannot tell"]:
+        return (
+            f"sized by {run.queue_model}, the run is too short to judge {unknown} of "
+            f"{len(run.flows)} flows, and {count['MISSED']} miss their target"
+        )
+    return f"sized by {run.queue_model}, {kept} of {len(run.flows)} flows keep their target"
 
 
 def run_text(run: RunReport) -> str:
