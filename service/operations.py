@@ -10,11 +10,11 @@ from service.clock import Clock
 from service.errors import InfeasibleError, NoAllocationFoundError
 from service.model import evaluation as model
 from service.model.problem import Allocation, Problem
+from service.overload import Dropped, solve_or_drop
 from service.scheduling.history import History
 from service.scheduling.proof import lower_bound_w
 from service.scheduling.schedule import schedule_frame
 from service.settings import Limits
-from service.solver.overload import Dropped, solve_or_drop
 from service.solver.search import OutOfTime, SearchSettings, Solution
 from service.solver.solve import solve
 from service.wire.answers import Document, add_unserved, to_answer

@@ -72,16 +72,8 @@ def reduce_problem(problem: Problem) -> Reduction:
         bs_loss, user_loss, usable = bs_loss[live], user_loss[live], usable[live]
     max_nats = min(problem.max_nats, OVERFLOW_BITS_PER_SYMBOL * math.log(2))
     needed = subcarriers_needed(demand_nats[active], max_nats)
-    instance = Instance(
-        bs_loss,
-        user_loss,
-        usable,
-        user[active],
-        demand_nats[active],
-        needed,
-        problem.snr_gap,
-        max_nats,
-    )
+    demands = user[active], demand_nats[active], needed
+    instance = Instance(bs_loss, user_loss, usable, *demands, problem.snr_gap, max_nats)
     return Reduction(problem, instance, live.astype(np.int32), active.astype(np.int32))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from service.arrays import Floats
 from service.model.evaluation import Evaluation, Finding, FlowOutcome
 from service.model.problem import DIRECTIONS, Allocation, Problem
-from service.solver.overload import Dropped
+from service.overload import Dropped
 
 Document = dict[str, Any]
 

@@ -119,7 +119,7 @@ def test_out_of_time_gives_an_answer_within_the_caps_or_claims_no_proof():
     request = make_request(Size(64, 4, 4, 2))
     free = allocate(request)
     lenient, hard = (with_caps(request, free, kind) for kind in ("bs", "relay"))
-    hard["radio"]["relay_max_power_w"] *= 0.6
+    hard["radio"]["relay_max_power_w"] *= 0.45
 
     assert_holds(lenient, allocate(lenient, time_limit_s=1e-9))
     assert refusal(hard | {"options": {"time_limit_s": 1e-9}})["code"] == "no_allocation_found"

@@ -31,12 +31,10 @@ def assignment_cost(
     genes: Ints,
     filling: Filling,
     weights: Floats,
-    cutoff_w: float,
 ) -> float:
     """The power of `genes`, with its rates left in `filling` and its node weights in `weights`.
 
-    `weights` comes in as the first guess. Under caps the relays stay as the genes have them,
-    and the search gives up, returning infinity, once the power cannot be below `cutoff_w`.
+    `weights` comes in as the first guess. Under caps the relays stay as the genes have them.
     """
     if not caps.enforced:
         return fill_all(instance, weights, shortlist, genes, filling, FILL_TOLERANCE)
@@ -47,13 +45,8 @@ def assignment_cost(
     highest, radius = np.full(len(multipliers), np.inf), 3.0
     for node in range(nodes):
         j = flows + node
-        multipliers[j], lowest[j], highest[j] = (
-            weights[node],
-            caps.weights[node],
-            caps.weights[node],
-        )
-        if caps.max_power_w[node] < math.inf:
-            highest[j] = MAX_MARKUP * weights[node]
+        multipliers[j], lowest[j] = weights[node], caps.weights[node]
+        highest[j] = MAX_MARKUP * weights[node] if caps.max_power_w[node] < math.inf else lowest[j]
 
     cost_w, bound_w, previous_w = math.inf, 0.0, -math.inf
     is_filled = False
@@ -78,8 +71,6 @@ def assignment_cost(
         bound_w = max(bound_w, dual_w)
         if cost_w <= bound_w * (1 + CAP_MARGIN):
             break
-        if bound_w >= cutoff_w:
-            return math.inf
         if dual_w < previous_w:
             radius /= 4
         previous_w = dual_w

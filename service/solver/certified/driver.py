@@ -30,7 +30,6 @@ class Outcome:
 
     best: Incumbent
     multipliers: Floats
-    smoothing: float  # Suits the multipliers' distance from the dual's maximum.
     warm_genes: Ints | None = None
     bound_w: float = 0.0
     stop_reason: StopReason = "time_limit"
@@ -70,12 +69,12 @@ def _first_answer(task: Task) -> Outcome:
         repair_genes(instance, task.shortlist, genes, 0)
         return filled(task, genes, task.caps.weights, task.shortlist, new_filling(instance))
 
-    best = fill(interleaved_assignment(instance, task.floors, task.order))
+    best = fill(interleaved_assignment(instance, task.order))
     if warm_start is not None:
         warm = fill(task.reduction.owners(warm_start))
         if warm.cost_w < best.cost_w:
-            return Outcome(warm, _multipliers(task, warm), tuning.WARM_SMOOTHING, warm.genes)
-    return Outcome(best, _multipliers(task, best), tuning.FIRST_SMOOTHING)
+            return Outcome(warm, _multipliers(task, warm), warm.genes)
+    return Outcome(best, _multipliers(task, best))
 
 
 def _under_the_caps(task: Task, uncapped: Outcome) -> Outcome:
@@ -83,9 +82,7 @@ def _under_the_caps(task: Task, uncapped: Outcome) -> Outcome:
     genes, weights = uncapped.best.genes, uncapped.best.weights
     best = filled(task, genes, weights, task.shortlist, new_filling(task.instance))
     multipliers = _multipliers(task, best) if best.is_valid else uncapped.multipliers
-    is_near = best.is_valid and uncapped.warm_genes is not None
-    smoothing = tuning.WARM_SMOOTHING if is_near else tuning.FIRST_SMOOTHING
-    return Outcome(best, multipliers, smoothing, uncapped.warm_genes, uncapped.bound_w)
+    return Outcome(best, multipliers, uncapped.warm_genes, uncapped.bound_w)
 
 
 def _close_the_gap(task: Task, start: Outcome) -> Outcome:
@@ -96,14 +93,14 @@ def _close_the_gap(task: Task, start: Outcome) -> Outcome:
     search = PrimalSearch(task, dual, bound_w, start.best)
     stop_reason = search.run(start.warm_genes)
     progress = bound_w, stop_reason, tuple(search.history_w)
-    return Outcome(search.best, dual.multipliers, start.smoothing, start.warm_genes, *progress)
+    return Outcome(search.best, dual.multipliers, start.warm_genes, *progress)
 
 
 def _maximise_dual(task: Task, start: Outcome) -> DualPoint | None:
     """None if time runs out first. Raises if the multipliers prove that the caps cannot hold."""
     if task.out_of_time():
         return None
-    ascent, suspect = DualAscent(task, start.multipliers, start.smoothing), tuning.SUSPECT_MARKUP
+    ascent, suspect = DualAscent(task, start.multipliers), tuning.SUSPECT_MARKUP
     for _ in ascent.reductions():
         if task.caps.enforced and (markup := (ascent.weights / task.caps.weights).max()) > suspect:
             suspect, dual = 3 * markup, ascent.point()

@@ -29,8 +29,8 @@ class DualPoint:
 
 
 class DualAscent:
-    def __init__(self, task: Task, multipliers: Floats, smoothing: float) -> None:
-        self._task, self._smoothing, self._multipliers = task, smoothing, multipliers
+    def __init__(self, task: Task, multipliers: Floats) -> None:
+        self._task, self._smoothing, self._multipliers = task, tuning.FIRST_SMOOTHING, multipliers
         instance, caps, order = task.instance, task.caps, task.order
         self._flows = instance.demand_nats.size
         markup = np.where(caps.max_power_w < math.inf, tuning.MAX_DUAL_MARKUP, 1.0)
@@ -44,7 +44,7 @@ class DualAscent:
         self._sample = order[stride // 2 :: stride].copy() if stride > 1 else order
         # An open subcarrier carries about a nat or more, so at low load most stay off.
         self._likely_open = min(len(order), services + float(instance.demand_nats.sum()))
-        self._width_w = smoothing * self._worth_w() / self._likely_open
+        self._width_w = self._smoothing * self._worth_w() / self._likely_open
         self._tabulated: tuple[Floats, float] | None = None  # Where, and the value there.
 
     @property
@@ -56,14 +56,13 @@ class DualAscent:
         accuracy, order = tuning.DUAL_ACCURACY * self._task.accuracy, self._task.order
         guess, before, radius = None, None, tuning.FIRST_RADIUS
         for _ in range(tuning.MAX_REDUCTIONS):
-            worth_w = self._worth_w()
-            self._width_w = self._smoothing * worth_w / self._likely_open
+            self._width_w = self._smoothing * self._worth_w() / self._likely_open
             before = self._ascend(self._start_from(guess, before), radius, accuracy)
             yield
             if self._task.out_of_time():
                 return
             guess, radius = None, tuning.FIRST_RADIUS
-            if self._relist_if_drifted() or self._has_rescaled(worth_w):
+            if self._relist_if_drifted():
                 continue  # The function has changed, so this smoothing is still to be tried.
             enough_w, loss_w = accuracy * before.value_w, before.smoothing_loss_w
             if loss_w > enough_w and self._smoothing > tuning.LEAST_SMOOTHING:
@@ -98,11 +97,10 @@ class DualAscent:
 
     def _ascend(self, current: DualValue, radius: float, accuracy: float) -> DualValue:
         """Newton steps at one smoothing, within a trust radius, until little is left to gain."""
-        worth_w = self._worth_w()
         for _ in range(tuning.MAX_STEPS_PER_REDUCTION):
             _, gain_w = self._step(current.gradient, current.curvature, tuning.FIRST_RADIUS)
             enough_w = max(0.03 * current.smoothing_loss_w, 0.5 * accuracy * current.value_w)
-            if (gain_w < enough_w and not self._breaks_a_cap(current)) or self._task.out_of_time():
+            if gain_w < enough_w or self._task.out_of_time():
                 break
             trial, expected_w = self._step(current.gradient, current.curvature, radius)
             tried = self._evaluate(trial)
@@ -114,7 +112,7 @@ class DualAscent:
                 radius = min(radius, 2 * moved.max()) / 4
             if gained_w > 0:
                 self._multipliers, current = trial, tried
-                if self._has_rescaled(worth_w) or self._has_drifted():
+                if self._has_drifted():
                     break
             if radius < tuning.LEAST_RADIUS_PER_SMOOTHING * self._smoothing:
                 break  # At a kink, where a link jumps from one local minimum to another.
@@ -132,14 +130,6 @@ class DualAscent:
 
     def _worth_w(self) -> float:
         return float(self._multipliers[: self._flows] @ self._task.instance.demand_nats.ravel())
-
-    def _has_rescaled(self, worth_w: float) -> bool:
-        return not 0.5 < self._worth_w() / worth_w < 2
-
-    def _breaks_a_cap(self, at: DualValue) -> bool:
-        """A weak node's cap can be far from kept while its multiplier hardly shows in the value."""
-        caps, excess_w = self._task.caps, at.gradient[self._flows :]
-        return caps.enforced and bool((excess_w > 0.2 * self.weights * caps.max_power_w).any())
 
     def _has_drifted(self) -> bool:
         """Whether the weights have moved so far that a relay left off the list may be the best."""

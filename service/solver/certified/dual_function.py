@@ -159,10 +159,8 @@ def evaluate_dual(
             down, up = term_of(terms, service, 0), term_of(terms, service, 1)
             snr = table[row, SNR_DOWN], table[row, SNR_UP]
             sent_w = node_powers(link, drive, *snr) if caps.enforced else (0.0, 0.0, 0.0)
-            down_w, up_w = (
-                down.multiplier * table[row, NATS_DOWN],
-                up.multiplier * table[row, NATS_UP],
-            )
+            down_w = down.multiplier * table[row, NATS_DOWN]
+            up_w = up.multiplier * table[row, NATS_UP]
             slopes = -down_w, -up_w, sent_w[0], sent_w[1], sent_w[2]
             places = multiplier_indices(instance, service, relay)
             surprise = (softened_w - least_w) * sharpness - mean_exponent

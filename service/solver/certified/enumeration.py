@@ -6,10 +6,8 @@ import numpy as np
 
 from service.arrays import Floats, Ints
 from service.compiled import kernel
-from service.solver.certified.capped_filling import FILL_TOLERANCE, assignment_cost
-from service.solver.certified.dual_function import VALUE, gene_of
+from service.solver.certified.capped_filling import FILL_TOLERANCE
 from service.solver.certified.filling import Filling, fill_service
-from service.solver.certified.moves import Neighbourhood
 from service.solver.instance import OFF, Instance
 
 
@@ -57,57 +55,3 @@ def cheapest_partition(alone_w: Floats, subcarriers: int) -> Ints:
                 chosen[n] = owner
         whole ^= taken[owner, whole]
     return chosen
-
-
-@kernel
-def enumerate_capped(
-    around: Neighbourhood,
-    place: Ints,
-    best_genes: Ints,
-    filling: Filling,
-    best_w: float,
-    dual_w: float,
-    max_work: float,
-) -> bool:
-    """Caps tie the services together, so go through whole chromosomes, like an odometer.
-
-    `place` holds each subcarrier's digit (0 for OFF, then its candidates), for a later call.
-    A prefix is skipped once its regrets lift the dual's value past `best_w`. Anything better is
-    written to `best_genes`. Returns whether there is more to try.
-    """
-    instance, caps, candidates, _, shortlist, multipliers = around
-    subcarriers, relays = instance.bs_loss.shape
-    genes, missing = np.empty(subcarriers, np.int32), np.empty(len(instance.user), np.int32)
-    work_limit = filling.work[0] + max_work
-    while filling.work[0] < work_limit:
-        filling.work[0] += 1
-        short = 0
-        for service in range(len(missing)):
-            missing[service] = instance.needed[service]
-            short += missing[service]
-        least_w, n = dual_w, -1
-        while n + max(short, 1) < subcarriers and least_w < best_w:
-            n += 1
-            row = candidates.first[n] + place[n] - 1 if place[n] else OFF
-            service = candidates.service[row]
-            genes[n] = gene_of(candidates, row, relays)
-            least_w += candidates.table[row, VALUE] - min(
-                candidates.table[candidates.best[n], VALUE], 0.0
-            )
-            if row != OFF and missing[service] > 0:
-                missing[service] -= 1
-                short -= 1
-        if n == subcarriers - 1 and short == 0 and least_w < best_w:
-            weights = multipliers[2 * len(missing) :].copy()
-            cost_w = assignment_cost(instance, caps, shortlist, genes, filling, weights, best_w)
-            if cost_w < best_w:
-                best_w = cost_w
-                for i in range(subcarriers):
-                    best_genes[i] = genes[i]
-        while n >= 0 and place[n] == candidates.first[n + 1] - candidates.first[n]:
-            n -= 1
-        if n < 0:
-            return False
-        place[n] += 1
-        place[n + 1 :] = 0
-    return True

@@ -26,12 +26,7 @@ from service.solver.certified.tuning import NODE_ELASTICITY
 from service.solver.instance import OFF, Instance, link_at, senders
 
 # Columns of Estimate.services.
-MULTIPLIER, MAX_NATS, SHORTFALL, FREE = (
-    0,
-    2,
-    4,
-    6,
-)  # Each for the downlink, and next for the uplink.
+MULTIPLIER, MAX_NATS, SHORTFALL, FREE = 0, 2, 4, 6  # The downlink's; the uplink's is the next.
 PENALTY, SPARE = 8, 9
 # Columns of Estimate.nodes.
 CAP, LEAST_STEP, EXCESS, PENDING = range(4)
@@ -96,12 +91,10 @@ def new_estimate(
     for service in range(services):
         estimate.services[service, SPARE] = -instance.needed[service]
         for direction in range(2):
-            demand_nats = instance.demand_nats[service, direction]
-            estimate.services[service, MULTIPLIER + direction] = multipliers[
-                2 * service + direction
-            ]
-            estimate.services[service, MAX_NATS + direction] = min(demand_nats, instance.max_nats)
-            estimate.services[service, SHORTFALL + direction] = demand_nats
+            demand_nats, own = instance.demand_nats[service, direction], estimate.services[service]
+            own[MULTIPLIER + direction] = multipliers[2 * service + direction]
+            own[MAX_NATS + direction] = min(demand_nats, instance.max_nats)
+            own[SHORTFALL + direction] = demand_nats
     for node in range(len(estimate.nodes)):
         weight = multipliers[2 * services + node]
         estimate.nodes[node, CAP] = weight * caps.max_power_w[node]

@@ -82,12 +82,7 @@ def fill_service(
     Each subcarrier starts on its gene's relay and may change to one of `shortlist`. A shortlist of
     length zero holds the relays fixed.
     """
-    rates, members, log_floors, nats = (
-        filling.rates,
-        filling.members,
-        filling.log_floors,
-        filling.nats,
-    )
+    rates, _, _, members, log_floors, nats, _ = filling
     user, relays = instance.user[service], instance.bs_loss.shape[1]
     count = 0
     for n in range(len(genes)):

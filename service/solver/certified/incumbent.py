@@ -1,6 +1,5 @@
 """The best allocation so far, and how to score a chromosome against it."""
 
-import math
 from dataclasses import dataclass
 
 from service.arrays import Floats, Ints
@@ -27,6 +26,6 @@ def filled(
 ) -> Incumbent:
     """A valid chromosome with its best rates. `weights` is the first guess of the nodes'."""
     weights = weights.copy()
-    cost_w = assignment_cost(task.instance, task.caps, shortlist, genes, filling, weights, math.inf)
+    cost_w = assignment_cost(task.instance, task.caps, shortlist, genes, filling, weights)
     service, relay, snr = filling.rates
     return Incumbent(cost_w, genes.copy(), Rates(service.copy(), relay.copy(), snr.copy()), weights)

@@ -17,7 +17,7 @@ from service.solver.certified.estimate import (
     service_penalty,
     update_penalty,
 )
-from service.solver.certified.tuning import ESTIMATE_WORK, FEW_HELD
+from service.solver.certified.tuning import ESTIMATE_WORK
 from service.solver.instance import OFF, Instance
 
 
@@ -26,7 +26,6 @@ class Neighbourhood(NamedTuple):
     caps: Caps
     candidates: Candidates
     lookup: Lookup
-    shortlist: Ints
     multipliers: Floats
 
 
@@ -45,7 +44,6 @@ class Sweep(NamedTuple):
     position: Ints  # (3,): subcarriers done, the candidate, the partners done
     start: int
     partners: int  # How many of the other service's subcarriers each swap tries.
-    error: float  # Penalties count this many times less after a move, and more before it.
     least_gain_w: float
     members: Ints  # (subcarriers,), grouped by service as they stood when the sweep began
     first_member: Ints  # (services + 2,); the last group is the subcarriers that are off
@@ -57,7 +55,6 @@ def new_sweep(
     estimate: Estimate,
     start: int,
     partners: int,
-    error: float,
     least_gain_w: float,
 ) -> Sweep:
     groups = len(estimate.services)
@@ -71,7 +68,7 @@ def new_sweep(
         group = candidates.service[estimate.chosen[n]] % groups
         first_member[group] -= 1
         members[first_member[group]] = n
-    return Sweep(np.zeros(3, np.int32), start, partners, error, least_gain_w, members, first_member)
+    return Sweep(np.zeros(3, np.int32), start, partners, least_gain_w, members, first_member)
 
 
 @inline_kernel
@@ -95,13 +92,13 @@ def next_move(
         for place in range(position[1], count + 1):
             row = as_index(first[n] + place if place < count else OFF)
             first_attempt, position[2] = position[2], 0
-            attempts, at_stake_w, error = _screen(around, estimate, sweep, n, row)
+            attempts, at_stake_w = _screen(around, estimate, sweep, n, row)
             for attempt in range(first_attempt, attempts):
                 move = _attempted_move(around, estimate, sweep, n, row, attempt)
                 if move.subcarrier == OFF:
                     continue
                 work[0] += ESTIMATE_WORK
-                gain_w = _gain(around, estimate, sweep, move, at_stake_w, error)
+                gain_w = _gain(around, estimate, sweep, move, at_stake_w)
                 if gain_w > sweep.least_gain_w and work[0] < work_limit:
                     position[1], position[2] = place, attempt + 1
                     return move, gain_w
@@ -112,27 +109,22 @@ def next_move(
 @inline_kernel
 def _screen(
     around: Neighbourhood, estimate: Estimate, sweep: Sweep, n: int, row: int
-) -> tuple[int, float, float]:
-    """How many moves that give `n` to this candidate are worth a look; then the penalties that
-    they could lift, and the factor by which the estimate of those may be off."""
-    table, services, needed = around.candidates.table, estimate.services, around.instance.needed
+) -> tuple[int, float]:
+    """How many moves that give `n` to this candidate are worth a look, and the penalties that
+    they could lift."""
+    table, services = around.candidates.table, estimate.services
     held, enforced = estimate.chosen[n], around.caps.enforced
     giver, taker = around.candidates.service[held], around.candidates.service[row]
     if row == held or not (enforced or row == around.lookup.by_service[n, taker]):
-        return 0, 0.0, 1.0
-    taker_holds = services[taker, SPARE] + needed[taker]
-    fewest = min(services[giver, SPARE] + needed[giver], taker_holds)
-    error = 1 + (sweep.error - 1) * min(FEW_HELD / fewest**2, 1.0)
-    at_stake_w = error * (services[giver, PENALTY] + (taker != giver) * services[taker, PENALTY])
+        return 0, 0.0
+    at_stake_w = services[giver, PENALTY] + (taker != giver) * services[taker, PENALTY]
     regret_w = table[row, VALUE] - table[held, VALUE]
-    # A candidate that is dry at the multipliers can help only a service whose level is far off.
     is_dry = row != OFF and table[row, DRIVE] == 0
-    is_idle = is_dry and (sweep.error == 1 or taker_holds >= FEW_HELD)
-    if is_idle or (regret_w >= at_stake_w and not enforced):
-        return 0, 0.0, 1.0
+    if is_dry or (regret_w >= at_stake_w and not enforced):
+        return 0, 0.0
     # Of a gainful swap's two halves, one has at most half the regret: start from that one.
     can_swap = taker != giver and 2 * regret_w < at_stake_w
-    return 1 + (min(_group(sweep, taker)[1], sweep.partners) if can_swap else 0), at_stake_w, error
+    return 1 + (min(_group(sweep, taker)[1], sweep.partners) if can_swap else 0), at_stake_w
 
 
 @inline_kernel
@@ -161,7 +153,7 @@ def _attempted_move(
 
 @inline_kernel
 def _gain(
-    around: Neighbourhood, estimate: Estimate, sweep: Sweep, move: Move, gain_w: float, error: float
+    around: Neighbourhood, estimate: Estimate, sweep: Sweep, move: Move, gain_w: float
 ) -> float:
     """`gain_w` less the move's regrets and, if anything is left, the penalties after it."""
     table, services = around.candidates.table, estimate.services
@@ -172,29 +164,23 @@ def _gain(
     if around.caps.enforced:
         touched = held, partner_held, move.row, move.partner_row
         before_w, after_w = node_penalties(estimate.nodes, around.lookup, touched)
-        gain_w += sweep.error * before_w - after_w / sweep.error
+        gain_w += before_w - after_w
     if gain_w <= sweep.least_gain_w:
         return gain_w
     giver, taker = around.candidates.service[held], around.candidates.service[move.row]
     if taker == giver:
-        return gain_w - service_penalty(services, table, giver, held, move.row) / error
-    gain_w -= service_penalty(services, table, giver, held, move.partner_row) / error
-    return gain_w - service_penalty(services, table, taker, partner_held, move.row) / error
+        return gain_w - service_penalty(services, table, giver, held, move.row)
+    gain_w -= service_penalty(services, table, giver, held, move.partner_row)
+    return gain_w - service_penalty(services, table, taker, partner_held, move.row)
 
 
 @hot_kernel
-def write_genes(around: Neighbourhood, move: Move, genes: Ints) -> None:
-    for n, row in ((move.subcarrier, move.row), (move.partner, move.partner_row)):
-        if n != OFF:
-            genes[n] = gene_of(around.candidates, row, around.instance.bs_loss.shape[1])
-
-
-@hot_kernel
-def apply_move(around: Neighbourhood, estimate: Estimate, move: Move) -> None:
+def apply_move(around: Neighbourhood, estimate: Estimate, move: Move, genes: Ints) -> None:
     candidates = around.candidates
     giver = candidates.service[estimate.chosen[move.subcarrier]]
     for n, row in ((move.subcarrier, move.row), (move.partner, move.partner_row)):
         if n != OFF:
             reassign(estimate, candidates, around.lookup, n, row)
+            genes[n] = gene_of(candidates, row, around.instance.bs_loss.shape[1])
     update_penalty(estimate, candidates.table, giver)
     update_penalty(estimate, candidates.table, candidates.service[move.row])

@@ -7,13 +7,12 @@ import numpy as np
 from service.arrays import Floats, Ints
 from service.solver.assignment import repair_genes
 from service.solver.certified import tuning
-from service.solver.certified.capped_filling import BROKEN_CAP_COST
 from service.solver.certified.dual_ascent import DualPoint
-from service.solver.certified.enumeration import best_partition, enumerate_capped
+from service.solver.certified.enumeration import best_partition
 from service.solver.certified.estimate import new_lookup
 from service.solver.certified.filling import new_filling
 from service.solver.certified.incumbent import Incumbent, filled
-from service.solver.certified.local_search import descend_by_estimate, descend_exactly
+from service.solver.certified.local_search import descend
 from service.solver.certified.moves import Neighbourhood
 from service.solver.certified.rounding import round_shares
 from service.solver.certified.task import Task
@@ -31,9 +30,7 @@ class PrimalSearch:
         self._task, self._dual, self._bound_w = task, dual, bound_w
         instance, caps, settings = task.instance, task.caps, task.settings
         lookup = new_lookup(instance, caps, dual.candidates, dual.multipliers)
-        self._around = Neighbourhood(
-            instance, caps, dual.candidates, lookup, dual.shortlist, dual.multipliers
-        )
+        self._around = Neighbourhood(instance, caps, dual.candidates, lookup, dual.multipliers)
         self._filling = new_filling(instance)
         self._enough_w = bound_w * (1 + settings.gap_tolerance * (1 - 1e-6))
         stall_work = tuning.CAPPED_STALL_WORK if caps.enforced else tuning.STALL_WORK
@@ -43,22 +40,17 @@ class PrimalSearch:
         self._costs_w: dict[bytes, float] = {}  # Of the chromosomes that have been improved.
 
     def run(self, warm_genes: Ints | None) -> StopReason:
-        is_small = len(self._task.order) <= tuning.MOST_ENUMERATED
-        self._round(warm_genes)  # Often enough, so the population waits for its verdict.
-        reason = self._stop_reason()
-        if reason is None:
-            is_quicker_to_enumerate = is_small and not self._task.caps.enforced
-            reason = "stalled" if is_quicker_to_enumerate else self._breed()
-        return self._enumerate() if reason == "stalled" and is_small else reason
-
-    def _round(self, warm_genes: Ints | None) -> None:
-        warm_w = math.inf
-        if warm_genes is not None and self.best.cost_w > self._enough_w:
-            warm_w = self._improve(warm_genes.copy(), 0)
-        if self.best.cost_w > self._enough_w:
-            rounded_w = self._improve(self._rounding(np.zeros(self._dither_length)), 0)
-            if warm_w <= rounded_w < BROKEN_CAP_COST:
-                self._patience *= tuning.WARM_PATIENCE
+        task = self._task
+        # One chromosome is often enough, so the population waits for its verdict.
+        for genes in (warm_genes, self._rounding(np.zeros(self._dither_length))):
+            if genes is not None and self.best.cost_w > self._enough_w:
+                self._improve(genes.copy(), 0)
+        if reason := self._stop_reason():
+            return reason
+        if task.caps.enforced or len(task.order) > tuning.MOST_ENUMERATED:
+            return self._breed()
+        self._offer(best_partition(task.instance, task.caps.weights, task.shortlist, self._filling))
+        return "stalled"
 
     @property
     def _dither_length(self) -> int:
@@ -90,42 +82,17 @@ class PrimalSearch:
                 return reason
         return "generation_limit"
 
-    def _enumerate(self) -> StopReason:
-        task, dual, filling = self._task, self._dual, self._filling
-        if not task.caps.enforced:
-            self._offer(best_partition(task.instance, dual.weights, dual.shortlist, filling))
-            return "stalled"
-        place = np.zeros(len(task.order), np.int32)
-        for _ in range(tuning.ENUMERATION_SLICES):
-            genes, best_w = self.best.genes.copy(), self.best.cost_w
-            has_more = enumerate_capped(
-                self._around, place, genes, filling, best_w, dual.value_w, self._patience / 2
-            )
-            self._offer(genes)
-            if task.out_of_time():
-                return "time_limit"
-            if not has_more:
-                break
-        return "stalled"
-
     def _improve(self, genes: Ints, start: int) -> float:
         """Repair `genes` and search around them, from subcarrier `start` on; return their cost."""
-        around, filling = self._around, self._filling
-        filling.work[0] += tuning.CHROMOSOME_WORK
-        repair_genes(around.instance, around.shortlist, genes, start)
+        work = self._filling.work
+        work[0] += tuning.CHROMOSOME_WORK
+        repair_genes(self._task.instance, self._dual.shortlist, genes, start)
         repaired, room_w = genes.copy(), 0.8 * (self._enough_w - self._dual.value_w)
-        descend_by_estimate(around, genes, filling.work, start, room_w, self._patience / 2)
+        descend(self._around, genes, work, start, room_w, self._patience)
         if genes.tobytes() in self._costs_w:  # The estimate leads nowhere new, so do without it.
             genes[:] = repaired
-        key = genes.tobytes()
-        if key not in self._costs_w:
-            best_w, cost_w = self.best.cost_w, self._offer(genes)
-            is_contender = cost_w - self._bound_w < 2 * (best_w - self._bound_w)
-            if is_contender and not self._stop_reason():
-                descend_exactly(around, genes, filling, start, self._enough_w, self._patience / 6)
-                if genes.tobytes() != key:
-                    cost_w = self._offer(genes)
-            self._costs_w[key] = self._costs_w[genes.tobytes()] = cost_w
+        if (key := genes.tobytes()) not in self._costs_w:
+            self._costs_w[key] = self._offer(genes)
         return self._costs_w[key]
 
     def _offer(self, genes: Ints) -> float:

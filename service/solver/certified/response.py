@@ -86,11 +86,8 @@ def respond(
         if abs(step) < 0.01:
             nats_down, nats_up = _nats(down, snr_down, snr_gap), _nats(up, snr_up, snr_gap)
             value = drive + cost_down * snr_down + cost_up * snr_up
-            value -= (
-                down.multiplier * nats_down
-                + up.multiplier * nats_up
-                + 0.5 * step * (falling - rising)
-            )
+            value -= down.multiplier * nats_down + up.multiplier * nats_up
+            value -= 0.5 * step * (falling - rising)
             return Response(value, drive * (1 + step), snr_down, snr_up, nats_down, nats_up)
         step = min(max(step, -0.7), 0.7)
         drive *= (2 + step) / (2 - step)

@@ -1,19 +1,18 @@
 """Where the search starts: a first assignment, and the multipliers that it suggests."""
 
-import math
-
 import numpy as np
 
 from service.arrays import Floats, Ints
 from service.compiled import kernel
-from service.model.link import least_power, snr_costs
+from service.model.link import best_drive, snr_costs
 from service.solver.instance import Instance, Rates, link_at
 
 
 @kernel
-def interleaved_assignment(instance: Instance, floors: Floats, order: Ints) -> Ints:
-    """Counts that would suit flat channels, each service spread evenly along `order`."""
-    count = _flat_channel_counts(instance, floors)
+def interleaved_assignment(instance: Instance, order: Ints) -> Ints:
+    """Subcarriers in proportion to the demands, each service's spread evenly along `order`."""
+    demand_nats, spare = instance.demand_nats.sum(axis=1), len(order) - instance.needed.sum()
+    count = instance.needed + spare * demand_nats / demand_nats.sum()
     owner = np.empty(len(order), np.int32)
     credit = np.zeros(len(count))
     for n in order:
@@ -28,85 +27,22 @@ def interleaved_assignment(instance: Instance, floors: Floats, order: Ints) -> I
 
 
 @kernel
-def _flat_channel_counts(instance: Instance, floors: Floats) -> Floats:
-    """Give each next subcarrier to the service that would save the most by it."""
-    typical_floor = np.empty(floors.shape[1])
-    for user in range(floors.shape[1]):
-        log_sum, usable = 0.0, 0
-        for n in range(len(floors)):
-            if instance.usable[n, user]:
-                log_sum += math.log(floors[n, user])
-                usable += 1
-        typical_floor[user] = math.exp(log_sum / usable)
-
-    count = np.empty(len(instance.user))
-    saving = np.empty(len(count))
-    spare = len(floors)
-    for service in range(len(count)):
-        count[service] = instance.needed[service]
-        spare -= instance.needed[service]
-        saving[service] = _saving(instance, typical_floor, service, count[service])
-    for _ in range(spare):
-        neediest = 0
-        for service in range(len(count)):
-            if saving[service] > saving[neediest]:
-                neediest = service
-        count[neediest] += 1
-        saving[neediest] = _saving(instance, typical_floor, neediest, count[neediest])
-    return count
-
-
-@kernel
-def _saving(instance: Instance, typical_floor: Floats, service: int, count: float) -> float:
-    """The slope of count·η·(e^(demand / count) - 1), half a subcarrier further on."""
-    slope = 0.0
-    for direction in range(2):
-        nats = instance.demand_nats[service, direction] / (count + 0.5)
-        slope += math.expm1(nats) * (nats - 1) + nats
-    return float(typical_floor[instance.user[service]] * slope)
-
-
-@kernel
 def starting_multipliers(instance: Instance, weights: Floats, rates: Rates) -> Floats:
     """The water levels of a filled assignment, then its node weights."""
     services = len(instance.user)
     multipliers = np.zeros(2 * services + len(weights))
     for node in range(len(weights)):
         multipliers[2 * services + node] = weights[node]
-    held, power_w = np.zeros(services), np.zeros(services)
     for n in range(len(rates.snr)):
         snr = rates.snr[n, 0], rates.snr[n, 1]
         if snr[0] + snr[1] > 0:
             service = rates.service[n]
             link = link_at(instance, weights, n, instance.user[service], rates.relay[n])
-            link_w, drive = least_power(link, *snr)
+            drive = best_drive(link, *snr)
             costs = snr_costs(link, drive, 1 / drive)
             for direction in range(2):
                 flow = 2 * service + direction
                 if snr[direction] > 0:
                     level = costs[direction] * (snr[direction] + instance.snr_gap)
                     multipliers[flow] = max(multipliers[flow], level)
-            held[service] += 1
-            power_w[service] += link_w
-    _raise_to_compete(instance, held, power_w, multipliers)
     return multipliers
-
-
-@kernel
-def _raise_to_compete(instance: Instance, held: Floats, power_w: Floats, levels: Floats) -> None:
-    """A service with no subcarrier to spare must value each as highly as the others do theirs."""
-    worth_w = np.zeros(len(held))
-    others_gain_w = others_held = 0.0
-    for service in range(len(held)):
-        for direction in range(2):
-            demand_nats = instance.demand_nats[service, direction]
-            worth_w[service] += levels[2 * service + direction] * demand_nats
-        if held[service] > instance.needed[service]:
-            others_gain_w += max(worth_w[service] - power_w[service], 0.0)
-            others_held += held[service]
-    for service in range(len(held)):
-        wanted_w = power_w[service]
-        if held[service] == instance.needed[service]:
-            wanted_w += held[service] * others_gain_w / max(others_held, 1.0)
-        for direction in range(2):
-            levels[2 * service + direction] *= max(wanted_w / worth_w[service], 1.0)

@@ -7,7 +7,6 @@ FEW_SUBCARRIERS = 16  # Up to here an answer's weights can end far from the dual
 
 # The dual ascent. Smoothing is relative to what the demands are worth on each open subcarrier.
 FIRST_SMOOTHING = 0.07  # Wide enough for Newton's method to converge from a rough assignment.
-WARM_SMOOTHING = 0.018  # A warm start is nearer, and skips one reduction.
 SMOOTHING_FACTOR = 0.25  # The sharpest reduction that a few steps recover from.
 LEAST_SMOOTHING = 1e-7  # Below this, rounding errors steer.
 FIRST_RADIUS = 0.5  # The trust radius, in the logarithm of a multiplier.
@@ -24,18 +23,14 @@ DUAL_ACCURACY = 0.2
 PROOF_SLACK = 0.03
 
 # The search. Work is counted in subcarriers visited, not in seconds, so that answers repeat.
-STALL_WORK = 2500  # Without progress, for each member of the population,
-STALL_WORK_PER_SUBCARRIER = 10  # and more on a longer chromosome.
-CAPPED_STALL_WORK = 25_000  # Under caps, one exact cost takes about ten fills.
-WARM_PATIENCE = 0.1  # A warm start that beats a fresh rounding has been searched already.
+STALL_WORK = 800  # Without progress, for each member of the population,
+STALL_WORK_PER_SUBCARRIER = 3  # and more on a longer chromosome.
+CAPPED_STALL_WORK = 15_000  # Under caps, one exact cost takes about ten fills.
 CHROMOSOME_WORK = 400  # What one chromosome costs outside the kernels.
 ESTIMATE_WORK = 0.3  # What the estimate of one move costs.
 MUTATIONS_PER_CHROMOSOME = 5  # Local search would undo fewer.
 FIRST_PARTNERS = 4  # Of a swap. More are tried once these stop helping.
-ESTIMATE_ERROR = 2.5  # How far off the estimate may be, as a factor,
-FEW_HELD = 4  # for a service with fewer subcarriers than this.
 NODE_ELASTICITY = 0.3  # The typical -d ln(power) / d ln(weight) of a node.
 
 # Enumeration.
 MOST_ENUMERATED = 8  # Subcarriers: 3^8 subsets of subsets take about a millisecond.
-ENUMERATION_SLICES = 50  # Under caps; each is half the work of a stall.
