@@ -9,6 +9,7 @@ FROM base AS build
 ARG EXTRAS=""
 WORKDIR /src
 COPY pyproject.toml README.md deploy/constraints.txt ./
+COPY mtwf mtwf
 COPY schemas schemas
 COPY service service
 RUN python -m venv /opt/mtwf

@@ -1,20 +1,30 @@
-"""How the commands reach the operations: over HTTP, or in this process by the workers' own code."""
+"""How the commands reach the operations: by the `mtwf` client, or in this process."""
 
 import contextlib
-import os
+import re
 import time
 from collections.abc import Iterator
-from typing import Any, Literal, Protocol
+from typing import Protocol
 
 import httpx
 import orjson
 
+import mtwf
+from mtwf._http import TIMEOUT_S, Document, Route, open_http, post
 from service.errors import FieldFault, MtwfError
 from service.settings import Limits
 from service.workers.job import Job
 
-Route = Literal["allocate", "evaluate", "schedule"]
-Document = dict[str, Any]
+__all__ = [
+    "Client",
+    "Document",
+    "HttpClient",
+    "LocalClient",
+    "RefusalError",
+    "Route",
+    "UnreachableError",
+    "connect",
+]
 
 
 class RefusalError(MtwfError):
@@ -35,19 +45,18 @@ class Client(Protocol):
 
 
 class HttpClient:
-    def __init__(self, http: httpx.Client) -> None:
-        self._http = http
+    """By default it never asks twice, so a caller that counts failures and times calls sees all."""
+
+    def __init__(self, http: httpx.Client, *, retry_for_s: float = 0.0) -> None:
+        self._http, self._retry_for_s = http, retry_for_s
 
     def post(self, route: Route, body: bytes) -> Document:
         try:
-            response = self._http.post(route, content=body)
-        except httpx.HTTPError as error:
-            raise UnreachableError(f"no answer from {self._http.base_url}: {error}") from None
-        with contextlib.suppress(orjson.JSONDecodeError, KeyError, TypeError):
-            return _unwrap(response.status_code, response.content)
-        raise UnreachableError(
-            f"{response.url} answered {response.status_code}, but not as mtwf does"
-        )
+            return post(self._http, route, body, self._retry_for_s)
+        except mtwf.RefusalError as refusal:
+            raise RefusalError(refusal.problem) from None
+        except mtwf.UnreachableError as error:
+            raise UnreachableError(str(error)) from None
 
 
 class LocalClient:
@@ -57,33 +66,23 @@ class LocalClient:
 
         warm_up_aloud()
         reply = run_job(Job(route, body, Limits(), time.monotonic()))
-        return _unwrap(reply.status, reply.body)
+        document: Document = orjson.loads(reply.body)
+        if reply.status != 200:
+            raise RefusalError(document)
+        return document
 
 
 @contextlib.contextmanager
-def connect(url: str | None, timeout_s: float = 120.0) -> Iterator[Client]:
+def connect(
+    url: str | None, timeout_s: float = TIMEOUT_S, *, retry_for_s: float = 0.0
+) -> Iterator[Client]:
     """Without a URL, solve in this process. The key comes from `MTWF_API_KEY`."""
     if url is None:
         yield LocalClient()
         return
-    headers = {b"Content-Type": b"application/json"}
-    if key := os.environ.get("MTWF_API_KEY"):
-        headers[b"Authorization"] = f"Bearer {key}".encode()
     try:
-        base_url = httpx.URL(url if "://" in url else f"http://{url}")
-    except httpx.InvalidURL as error:
-        raise UnreachableError(f"--url: {error}") from None
-    is_remote = base_url.host not in ("127.0.0.1", "localhost", "::1")  # Only then use a proxy.
-    with httpx.Client(
-        base_url=base_url, headers=headers, timeout=timeout_s, trust_env=is_remote
-    ) as http:
-        yield HttpClient(http)
-
-
-def _unwrap(status: int, body: bytes) -> Document:
-    document: Document = orjson.loads(body)
-    if status != 200:
-        raise RefusalError(document)
-    if "total_power_w" not in document:
-        raise KeyError("total_power_w")
-    return document
+        http = open_http(url, None, timeout_s)
+    except mtwf.ArgumentError as error:
+        raise UnreachableError(re.sub("^url:", "--url:", str(error))) from None
+    with http:
+        yield HttpClient(http, retry_for_s=retry_for_s)

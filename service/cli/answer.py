@@ -3,6 +3,7 @@
 import argparse
 import json
 
+from mtwf._http import RETRY_FOR_S
 from service.cli.arguments import AddCommand, read_bytes, read_object, show
 from service.cli.tables import answer_text, schedule_text
 from service.client import Client, RefusalError, Route, connect
@@ -33,7 +34,7 @@ def run(options: argparse.Namespace) -> None:
         if options.answer is None
         else _merged(options.file, options.answer)
     )
-    with connect(options.url) as client:
+    with connect(options.url, retry_for_s=RETRY_FOR_S) as client:
         _print_answer(client, options.operation, body, as_json=options.json)
 
 

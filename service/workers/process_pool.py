@@ -43,7 +43,8 @@ class _Worker:
         ours, theirs = socket.socketpair()
         with theirs:
             process = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-P", "-m", "service.workers.child", str(theirs.fileno())),
+                *(sys.executable, "-P", "-m", "mtwf._launch", "service.workers.child"),
+                str(theirs.fileno()),
                 stdin=subprocess.PIPE,
                 pass_fds=[theirs.fileno()],
                 env=os.environ | SINGLE_THREADED,

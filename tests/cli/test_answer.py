@@ -6,7 +6,7 @@ import pytest
 from schemas.examples import ALLOCATE
 from service.cli.main import main
 from service.lab.own_service import free_port
-from tests.support import ROOT, allocate, changed, example, timeless
+from tests.support import ROOT, allocate, changed, example, schedule, timeless
 
 FIVE_G = str(ROOT / "examples/5g.json")
 
@@ -24,6 +24,16 @@ def test_an_answer_can_be_scored_and_a_miss_is_shown(tmp_path, capsys):
     assert "violation delay_not_met voice downlink" in capsys.readouterr().out
 
 
+def test_the_example_frame_is_shown_as_its_grants(capsys):
+    answer = schedule(example("schedule"))
+    assert main(["schedule", str(ROOT / "examples/schedule.json")]) == 0
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()]
+    assert (len(answer["grants"]), answer["unserved"], answer["warnings"]) == (4, [], [])
+    for grant in answer["grants"]:
+        figures = len(grant["subcarriers"]), round(grant["bits"]), grant["mcs"]
+        assert [grant["user"], grant["direction"], *map(str, figures)] in [row[:5] for row in rows]
+
+
 def test_a_name_cannot_steer_the_terminal(tmp_path, capsys):
     file = tmp_path / "request.json"
     file.write_text(json.dumps(changed("services.0.id", "\x1b[2Jcall")))
@@ -37,6 +47,7 @@ def test_a_name_cannot_steer_the_terminal(tmp_path, capsys):
         (["allocate", "absent.json"], "absent.json: No such file"),
         (["evaluate", "request.json"], "subcarriers: is required"),
         (["allocate", "request.json", "--url", f"127.0.0.1:{free_port()}"], "no answer from"),
+        (["allocate", "request.json", "--url", "127.0.0.1:port"], "--url: '127.0.0.1:port' is no"),
         (["serve", "--workers", "0"], "MTWF_WORKERS"),
         (["study", "everything"], "is not one of rates"),
     ],

@@ -10,7 +10,7 @@ from service.cli.main import main
 from service.lab.own_service import free_port
 from tests.clusters import cluster, wait_for_workers
 from tests.servers import metric, serving, wait_until_busy
-from tests.support import allocate, evaluate, timeless
+from tests.support import allocate, evaluate, example, schedule, timeless
 
 
 @pytest.fixture
@@ -27,6 +27,7 @@ def test_a_batch_survives_a_killed_worker_with_the_same_answers(on_dask):
     with cluster(port) as (_, worker, _), ThreadPoolExecutor(1) as thread:
         wait_for_workers(http, 2)
         scored = http.post("/evaluate", json=EVALUATE).json()
+        scheduled = http.post("/schedule", json=example("schedule")).json()
         batch = thread.submit(http.post, "/allocate/batch", json={"requests": [*requests, {}]})
         wait_until_busy(worker)
         assert not batch.done()
@@ -37,6 +38,7 @@ def test_a_batch_survives_a_killed_worker_with_the_same_answers(on_dask):
         assert metric(http, "mtwf_worker_restarts_total") == 1
 
     assert scored == evaluate(ALLOCATE, EVALUATE["subcarriers"])
+    assert timeless(scheduled) == timeless(schedule(example("schedule")))
     assert [timeless(item["result"]) for item in results] == [
         timeless(allocate(r)) for r in requests
     ]

@@ -5,8 +5,8 @@ import time
 
 import numpy as np
 import orjson
-import pybase64
 
+from mtwf._gains import pack
 from service.arrays import Floats
 from service.client import Client, Document, RefusalError, Route, UnreachableError
 from service.lab.emulator.air import NO_ROWS, Decision, Rows
@@ -30,9 +30,7 @@ class Calls:
 
     def post(self, route: Route, request: Document, gains: Floats) -> Document | None:
         """None after a failure that the next frame may not meet."""
-        packed = {"relays": gains.shape[1], "subcarriers": gains.shape[2]}
-        packed |= {"float32": pybase64.b64encode_as_string(gains.tobytes())}
-        body = orjson.dumps(request | {"channels": request["channels"] | {"packed": packed}})
+        body = orjson.dumps(request | {"channels": request["channels"] | {"packed": pack(gains)}})
         started_s = time.perf_counter()
         try:
             answer = self._client.post(route, body)

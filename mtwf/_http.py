@@ -1,0 +1,77 @@
+"""A request's bytes to the service, and its answer back."""
+
+import contextlib
+import email.utils
+import os
+import time
+from typing import Any, Literal
+
+import httpx
+import orjson
+
+from mtwf._errors import ArgumentError, RefusalError, UnreachableError
+
+Route = Literal["allocate", "evaluate", "schedule"]
+Document = dict[str, Any]
+
+TIMEOUT_S, RETRY_FOR_S = 120.0, 10.0
+DEFAULT_PAUSE_S, SHORTEST_PAUSE_S = 1.0, 0.05
+
+
+def open_http(url: str, api_key: str | None, timeout_s: float) -> httpx.Client:
+    """Without a key, the one in `MTWF_API_KEY` is sent."""
+    headers = {b"Content-Type": b"application/json"}
+    if key := os.environ.get("MTWF_API_KEY") if api_key is None else api_key:
+        if not isinstance(key, str) or not key.isprintable() or key.endswith(" "):
+            raise ArgumentError("api_key (or MTWF_API_KEY): must be one line, with no final space")
+        headers[b"Authorization"] = f"Bearer {key}".encode()
+    base_url = _parse(url)
+    is_remote = base_url.host not in ("127.0.0.1", "localhost", "::1")  # Only then use a proxy.
+    return httpx.Client(base_url=base_url, headers=headers, timeout=timeout_s, trust_env=is_remote)
+
+
+def post(http: httpx.Client, route: Route, body: bytes, retry_for_s: float) -> Document:
+    """After a 503, ask again if that attempt would begin within `retry_for_s` of the first."""
+    deadline_s = time.monotonic() + retry_for_s
+    while True:
+        try:
+            response = http.post(route, content=body)
+        except httpx.HTTPError as error:
+            raise UnreachableError(f"no answer from {http.base_url}: {error}") from None
+        if response.status_code != httpx.codes.SERVICE_UNAVAILABLE:
+            return _unwrap(response)
+        pause_s = max(_asked_pause_s(response), SHORTEST_PAUSE_S)
+        if time.monotonic() + pause_s > deadline_s:
+            return _unwrap(response)
+        time.sleep(pause_s)
+
+
+def _parse(url: str) -> httpx.URL:
+    try:
+        parsed = httpx.URL(url if "://" in url else f"http://{url}")
+    except (httpx.InvalidURL, TypeError) as error:
+        raise ArgumentError(f"url: {url!r} is no address: {error}") from None
+    if parsed.scheme not in ("http", "https") or not parsed.host or (parsed.port or 0) > 65535:
+        raise ArgumentError(f"url: {url!r} is no address such as http://127.0.0.1:8000")
+    return parsed
+
+
+def _asked_pause_s(response: httpx.Response) -> float:
+    """Retry-After holds whole seconds or, from some proxies, a date."""
+    text = response.headers.get("Retry-After", "")
+    if text.isdecimal():
+        return float(text)
+    with contextlib.suppress(ValueError, OverflowError):
+        if date := email.utils.parsedate_tz(text):
+            return email.utils.mktime_tz(date) - time.time()
+    return DEFAULT_PAUSE_S
+
+
+def _unwrap(response: httpx.Response) -> Document:
+    with contextlib.suppress(orjson.JSONDecodeError, KeyError, TypeError):
+        document = orjson.loads(response.content)
+        if response.status_code != httpx.codes.OK:
+            raise RefusalError(document)
+        if isinstance(document, dict) and "total_power_w" in document:
+            return document
+    raise UnreachableError(f"{response.url} answered {response.status_code}, but not as mtwf does")
