@@ -6,7 +6,7 @@ import pytest
 from schemas.examples import ALLOCATE
 from service.cli.main import main
 from service.lab.own_service import free_port
-from tests.support import ROOT, allocate, changed, example, schedule, timeless
+from tests.support import ROOT, allocate, changed, example, timeless
 
 FIVE_G = str(ROOT / "examples/5g.json")
 
@@ -24,8 +24,8 @@ def test_an_answer_can_be_scored_and_a_miss_is_shown(tmp_path, capsys):
     assert "violation delay_not_met voice downlink" in capsys.readouterr().out
 
 
-def test_the_example_frame_is_shown_as_its_grants(capsys):
-    answer = schedule(example("schedule"))
+def test_the_example_frame_is_shown_as_its_grants(http, capsys):
+    answer = http.post("/schedule", json=example("schedule")).json()
     assert main(["schedule", str(ROOT / "examples/schedule.json")]) == 0
     rows = [line.split() for line in capsys.readouterr().out.splitlines()]
     assert (len(answer["grants"]), answer["unserved"], answer["warnings"]) == (4, [], [])

@@ -7,10 +7,11 @@ import pytest
 from benchmarks.workloads import Size, make_request
 from schemas.examples import ALLOCATE, EVALUATE
 from service.cli.main import main
+from service.client import LocalClient
 from service.lab.own_service import free_port
 from tests.clusters import cluster, wait_for_workers
 from tests.servers import metric, serving, wait_until_busy
-from tests.support import allocate, evaluate, example, schedule, timeless
+from tests.support import ROOT, allocate, evaluate, timeless
 
 
 @pytest.fixture
@@ -24,10 +25,11 @@ def on_dask():
 def test_a_batch_survives_a_killed_worker_with_the_same_answers(on_dask):
     port, http = on_dask
     requests = [make_request(Size(273, 4, 8), seed=s, algorithm="mtwf") for s in range(16)]
+    frame = (ROOT / "examples/schedule.json").read_bytes()
     with cluster(port) as (_, worker, _), ThreadPoolExecutor(1) as thread:
         wait_for_workers(http, 2)
         scored = http.post("/evaluate", json=EVALUATE).json()
-        scheduled = http.post("/schedule", json=example("schedule")).json()
+        scheduled = http.post("/schedule", content=frame).json()
         batch = thread.submit(http.post, "/allocate/batch", json={"requests": [*requests, {}]})
         wait_until_busy(worker)
         assert not batch.done()
@@ -38,7 +40,7 @@ def test_a_batch_survives_a_killed_worker_with_the_same_answers(on_dask):
         assert metric(http, "mtwf_worker_restarts_total") == 1
 
     assert scored == evaluate(ALLOCATE, EVALUATE["subcarriers"])
-    assert timeless(scheduled) == timeless(schedule(example("schedule")))
+    assert timeless(scheduled) == timeless(LocalClient().post("schedule", frame))
     assert [timeless(item["result"]) for item in results] == [
         timeless(allocate(r)) for r in requests
     ]
