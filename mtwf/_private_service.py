@@ -9,15 +9,17 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator
+from typing import IO
 
 from mtwf._errors import UnreachableError
 from mtwf._processes import answers_within, free_port, stopping
 
 logger = logging.getLogger("mtwf")
 
-USUAL_START_S = 10.0
-READY_TIMEOUT_S = 600.0  # Enough to compile the kernels on a slow machine.
-LOG_LINES_SHOWN = 5
+USUAL_START_S = 10
+READY_TIMEOUT_S = 600  # Enough to compile the kernels on a slow machine.
+MOST_TRACEBACKS = 2
+LOG_LINES_SHOWN = 8
 
 
 @contextlib.contextmanager
@@ -38,19 +40,27 @@ def private_service(api_key: str) -> Iterator[str]:
         ) as process,
         stopping(process),
     ):
-        if not _becomes_ready(process, f"{url}/readyz"):
-            log.seek(0)
-            last_lines = log.read().decode(errors="replace").splitlines()[-LOG_LINES_SHOWN:]
+        if not _becomes_ready(process, f"{url}/readyz", log):
+            last_lines = _read(log).splitlines()[-LOG_LINES_SHOWN:]
             raise UnreachableError("\n".join(["the private service did not start:", *last_lines]))
         yield url
 
 
-def _becomes_ready(process: subprocess.Popen[bytes], url: str) -> bool:
-    if answers_within(process, url, USUAL_START_S):
-        return True
-    if process.poll() is None:
-        logger.warning("mtwf is still starting. The first start compiles for a minute or two.")
-    return answers_within(process, url, READY_TIMEOUT_S)
+def _becomes_ready(process: subprocess.Popen[bytes], url: str, log: IO[bytes]) -> bool:
+    for waited_s in range(READY_TIMEOUT_S):
+        if answers_within(process, url, patience_s=1):
+            return True
+        # The server replaces a worker that fails, without end.
+        if process.poll() is not None or _read(log).count("Traceback") > MOST_TRACEBACKS:
+            break
+        if waited_s == USUAL_START_S:
+            logger.warning("mtwf is still starting. The first start compiles for a minute or two.")
+    return False
+
+
+def _read(log: IO[bytes]) -> str:
+    """Without moving the file's position, which the server shares."""
+    return os.pread(log.fileno(), os.fstat(log.fileno()).st_size, 0).decode(errors="replace")
 
 
 def _stop_with_client() -> None:

@@ -172,3 +172,10 @@ def test_a_private_service_that_cannot_start_says_why(monkeypatch):
     monkeypatch.setenv("MTWF_WORKERS", "0")
     with pytest.raises(mtwf.UnreachableError, match="MTWF_WORKERS"):
         mtwf.connect()
+
+
+def test_a_private_service_whose_workers_keep_failing_says_why(tmp_path, monkeypatch):
+    (tmp_path / "numba.py").write_text("raise ImportError('a broken install')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with pytest.raises(mtwf.UnreachableError, match="ImportError: a broken install"):
+        mtwf.connect()
