@@ -23,9 +23,3 @@ def configure_logging() -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(JsonFormatter())
     logging.basicConfig(level=logging.INFO, handlers=[handler], force=True)
-    logging.getLogger("uvicorn.error").addFilter(_is_news)
-
-
-def _is_news(record: logging.LogRecord) -> bool:
-    """Java clients offer HTTP/2 with every request, and do well without it."""
-    return not str(record.msg).startswith(("Unsupported upgrade", "No supported WebSocket"))

@@ -11,7 +11,7 @@ from service.errors import InfeasibleError, NoAllocationFoundError
 from service.model import evaluation as model
 from service.model.problem import Allocation, Problem
 from service.overload import Dropped, solve_or_drop
-from service.scheduling.history import History
+from service.scheduling.history import blank_history
 from service.scheduling.proof import lower_bound_w
 from service.scheduling.schedule import schedule_frame
 from service.settings import Limits
@@ -38,8 +38,10 @@ def allocate(
     is_abandoned: OutOfTime = lambda: False,
 ) -> Document:
     """`arrival_s`, on the monotonic clock, is when the time limits began to run; by default now."""
-    clock = Clock(limits, request.options.time_limit_s, arrival_s, is_abandoned)
+    arrival_s = time.monotonic() if arrival_s is None else arrival_s
     problem, warnings = to_problem(request, limits), unused_fields(request)
+    limit_s = request.options.time_limit_s
+    clock = Clock(limits, limit_s, arrival_s, len(problem.noise_w), is_abandoned)
     settings = to_settings(request.options, problem, limits, warnings)
 
     started_s = time.perf_counter()
@@ -78,10 +80,10 @@ def schedule(
     is_abandoned: OutOfTime = lambda: False,
 ) -> Document:
     """`arrival_s` is as for `allocate`."""
-    options = request.options
-    clock = Clock(limits, options.time_limit_s, arrival_s, is_abandoned)
+    arrival_s = time.monotonic() if arrival_s is None else arrival_s
     frame, places = to_frame(request, limits)
-    cell, relays = frame.cell, len(frame.cell.bs_gain)
+    options, cell, relays = request.options, frame.cell, len(frame.cell.bs_gain)
+    clock = Clock(limits, options.time_limit_s, arrival_s, len(cell.noise_w), is_abandoned)
     warnings = unused_with_a_modem(request) + cell_warnings(request, cell)
     keys = user_keys([user.id for user in request.channels.users or ()] or [""] * cell.user_count)
     history = to_history(options.state, keys, relays) if options.state else None
@@ -90,9 +92,8 @@ def schedule(
         warnings.append(model.Finding("state_ignored", message))
 
     started_s = time.perf_counter()
-    planned, history = schedule_frame(
-        frame, history or History.blank(cell.user_count, relays), clock.is_out
-    )
+    history = history or blank_history(cell.user_count, relays)
+    planned = schedule_frame(frame, history, clock.is_out)
     is_quick = PROOF_S_PER_GAIN * cell.user_gain.size < PROOF_SHARE * min(
         frame.duration_s, clock.limit_s
     )

@@ -2,8 +2,11 @@
 
 import asyncio
 import time
+from collections.abc import Callable, Coroutine
+from typing import Any
 
 from fastapi import FastAPI, Request, Response
+from fastapi.routing import APIRoute
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.requests import ClientDisconnect
 
@@ -19,6 +22,19 @@ from service.workers.job import Job, Operation
 CLIENT_CLOSED_REQUEST = 499  # Seen only in logs and metrics.
 
 
+class _PlainRoute(APIRoute):
+    """For an endpoint that takes the request and returns a response: FastAPI has nothing to add."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        return self.endpoint
+
+
+async def _end_on_departure(request: Request, patience: asyncio.Timeout) -> None:
+    """With the body read, the only message still to come is that the client has gone."""
+    await request.receive()
+    patience.reschedule(0)
+
+
 def add_routes(app: FastAPI, dispatcher: Dispatcher, room: WaitingRoom, metrics: Metrics) -> None:
     limits = room.settings.limits
 
@@ -31,17 +47,18 @@ def add_routes(app: FastAPI, dispatcher: Dispatcher, room: WaitingRoom, metrics:
             except ClientDisconnect:
                 return Response(status_code=CLIENT_CLOSED_REQUEST)
             admission.take_place()
-            work = asyncio.ensure_future(dispatcher.run(Job(operation, body, limits, arrival_s)))
-            # With the body read, the only message still to come is that the client has gone.
-            departure = asyncio.ensure_future(request.receive())
+            job = Job(operation, body, limits, arrival_s)
             try:
-                await asyncio.wait((work, departure), return_when=asyncio.FIRST_COMPLETED)
-                if work.done():
-                    return to_response(work.result())
+                async with asyncio.timeout(None) as patience:
+                    departure = asyncio.create_task(_end_on_departure(request, patience))
+                    try:
+                        return to_response(await dispatcher.run(job))
+                    finally:
+                        departure.cancel()
+            except TimeoutError:
                 return Response(status_code=CLIENT_CLOSED_REQUEST)
-            finally:
-                work.cancel()
-                departure.cancel()
+
+    usual_route, app.router.route_class = app.router.route_class, _PlainRoute
 
     @app.post("/allocate", tags=["allocation"])
     async def allocate(request: Request) -> Response:
@@ -62,6 +79,8 @@ def add_routes(app: FastAPI, dispatcher: Dispatcher, room: WaitingRoom, metrics:
     async def schedule(request: Request) -> Response:
         """Decide one frame from the queues as they stand. A valid request is never refused."""
         return await answer(request, "schedule")
+
+    app.router.route_class = usual_route
 
     @app.get("/healthz", tags=["operations"])
     async def get_health() -> Health:

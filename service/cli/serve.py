@@ -24,7 +24,7 @@ def run(options: argparse.Namespace) -> None:
     import uvicorn
 
     from service.api.app import create_app
-    from service.api.whole_answers import WholeAnswerProtocol
+    from service.api.protocol import HttpProtocol
 
     flags = {name: getattr(options, name) for name in ("host", "port", "workers")}
     settings = Settings(**{name: value for name, value in flags.items() if value is not None})
@@ -34,8 +34,7 @@ def run(options: argparse.Namespace) -> None:
         host=settings.host,
         port=settings.port,
         workers=1,  # Or uvicorn takes WEB_CONCURRENCY, which hosting platforms set.
-        # On h11: httptools loses the body when a client offers HTTP/2, as Java's does by default.
-        http=WholeAnswerProtocol,
+        http=HttpProtocol,
         ws="none",
         log_config=None,
         access_log=False,

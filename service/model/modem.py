@@ -6,14 +6,15 @@ slots, and a grant sends one transport block in each cycle.
 
 import functools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from service.arrays import Floats
+from service.arrays import Floats, Ints
 from service.model.nr_tables import MCS_TABLES, SMALL_BLOCK_BITS, Mcs
 
 SUBCARRIERS_PER_BLOCK = 12
@@ -85,7 +86,7 @@ def block_error_rate(mcs: Mcs, block_bits: float, snr: float) -> float:
     """At this effective SNR."""
     if snr <= 0:
         return 1.0
-    median_db, deviation_db = _error_curve(mcs, block_bits)
+    median_db, deviation_db = _error_curve(mcs.snr_db_100_bits, mcs.snr_db_2000_bits, block_bits)
     return 0.5 * math.erfc((10 * math.log10(snr) - median_db) / (deviation_db * math.sqrt(2)))
 
 
@@ -96,22 +97,48 @@ def grant_formats(modem: Modem, columns: int) -> Formats:
     score = -NormalDist().inv_cdf(modem.target_bler)
     for index, mcs in enumerate(modem.schemes):
         block_bits[index, 1:] = transport_block_bits(mcs, blocks, modem.data_elements_per_block)
-        median_db, deviation_db = _error_curve(mcs, block_bits[index])
+        median_db, deviation_db = _error_curve(
+            mcs.snr_db_100_bits, mcs.snr_db_2000_bits, block_bits[index]
+        )
         snr[index] = 10 ** ((median_db + score * deviation_db) / 10)
-    eesm_beta = np.array([mcs.eesm_beta for mcs in modem.schemes])
-    return Formats(block_bits, snr, eesm_beta, float(modem.cycles_per_frame))
+    return Formats(block_bits, snr, _figures(modem.mcs_table)[0], float(modem.cycles_per_frame))
 
 
-def _error_curve(mcs: Mcs, block_bits: Floats | float) -> tuple[Floats, Floats]:
+def grant_error_rates(
+    modem: Modem, mcs: Ints, block_bits: ArrayLike, snr: Floats, columns: NDArray[np.intp], margin: Floats
+) -> list[float]:
+    """`block_error_rate` at the `effective_snr` over `margin`, for grants laid end to end."""
+    beta, points_db = _figures(modem.mcs_table)
+    beta, first = beta[mcs], np.cumsum(columns) - columns
+    least = np.minimum.reduceat(snr, first)
+    terms = np.exp((least.repeat(columns) - snr) / beta.repeat(columns))
+    effective = least - beta * np.log(np.add.reduceat(terms, first) / columns)
+    median_db, deviation_db = _error_curve(points_db[0][:, mcs], points_db[1][:, mcs], block_bits)
+    scores = (10 * np.log10(effective / margin) - median_db) / (deviation_db * math.sqrt(2))
+    return [0.5 * math.erfc(score) for score in scores.tolist()]
+
+
+@functools.cache
+def _figures(table: int) -> tuple[Floats, Floats]:
+    """Each MCS's β, and its points in dB: (short and long blocks, error rates, MCSs)."""
+    points_db = [(mcs.snr_db_100_bits, mcs.snr_db_2000_bits) for mcs in MCS_TABLES[table]]
+    return np.array([mcs.eesm_beta for mcs in MCS_TABLES[table]]), np.moveaxis(
+        np.array(points_db), 0, -1
+    )
+
+
+def _error_curve(
+    short_points_db: Iterable[Any], long_points_db: Iterable[Any], block_bits: ArrayLike
+) -> tuple[Floats, Floats]:
     """The median and deviation, in dB, of the Gaussian tail through the table's two points.
 
     Those points move in step with 1 / sqrt(bits), between 40 and 2,000 bits.
     """
-    bits = np.minimum(np.maximum(block_bits + CRC_BITS, 40), 2000)
+    bits = np.minimum(np.maximum(np.add(block_bits, CRC_BITS), 40), 2000)
     shortness = (bits**-0.5 - 2000**-0.5) / (100**-0.5 - 2000**-0.5)
     at_10_percent_db, at_1_percent_db = (
         long_db + shortness * (short_db - long_db)
-        for short_db, long_db in zip(mcs.snr_db_100_bits, mcs.snr_db_2000_bits, strict=True)
+        for short_db, long_db in zip(short_points_db, long_points_db, strict=True)
     )
     deviation_db = (at_1_percent_db - at_10_percent_db) / (_SCORE_1_PERCENT - _SCORE_10_PERCENT)
     return at_10_percent_db - _SCORE_10_PERCENT * deviation_db, deviation_db

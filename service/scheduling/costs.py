@@ -91,12 +91,12 @@ def mixed_cost(terms: tuple[float, float, float], bs_root: float, user_root: flo
 
 
 @kernel
-def tabulate(links: Links, weights: Floats, users: Ints, costs: Costs) -> None:
-    """Bring these users' costs up to date with the nodes' weights."""
+def tabulate(links: Links, weights: Floats, costs: Costs) -> None:
+    """Bring the costs up to date with the nodes' weights."""
     relays, subcarriers = links.bs_root.shape
     least, forward = np.empty(subcarriers), np.empty(subcarriers)
     bs_root, user_root = np.empty(subcarriers), np.empty(subcarriers)
-    for user in users:
+    for user in range(len(costs.opening)):
         share, best, opening = costs.downlink_share[user], costs.relay[user], costs.opening[user]
         for n in range(subcarriers):
             least[n], best[n] = math.inf, 0

@@ -1,8 +1,9 @@
 """What each waiting bit is worth in this frame, as the ramps of the flows' demand curves.
 
-- A queue's pace is worth more than any cap can pay, and far more than a lower priority's. So it is
-  given up only under overload, lowest priority first, and within one priority dearest first.
-- Bits ahead of the pace are worth the flow's usual water level: they go when the frame is cheap.
+- The firm part of a queue's pace is worth more than any cap can pay, and far more than a lower
+  priority's. So it is given up only under overload, lowest priority first, then dearest first.
+- The rest of its likely pace is worth a little over the flow's usual water level, so it waits out
+  a dear frame. Bits ahead of that pace are worth less: they go when the frame is cheap.
 - Best-effort bits are worth a fixed power for each flow, which is proportional fairness. Late bits
   go the same way, and so does a pace that is out of reach.
 """
@@ -21,7 +22,9 @@ from service.scheduling.pacing import Paces
 OPENING_NATS = 1.0
 # All widths and offsets below are in the logarithm of the water level.
 PACE_WIDTH = 1.0
-AHEAD_RAMPS = 3
+USUAL_OFFSET, USUAL_WIDTH = 0.2, 1.0
+AHEAD_RAMPS, AHEAD_WIDTH = 3, 0.8
+FIRST_AHEAD_SHARE = 0.3  # Of the pace. Each further ramp is twice as large.
 BEST_EFFORT_WIDTH = 0.7  # Steps of this size follow 1 / level to within 6 %.
 BEST_EFFORT_RAMPS = 24
 FAR_USER_SHARE = 1 / 32  # Of a near user's best-effort power.
@@ -38,7 +41,6 @@ class Prices(NamedTuple):
     subcarriers: int
     bits_per_nat: float
     max_nats: float
-    tune: Floats
 
 
 class Admitted(NamedTuple):
@@ -51,26 +53,33 @@ class Admitted(NamedTuple):
 
 @kernel
 def admit(
-    flow: Ints, order: Ints, paces: Paces, reach_bits: Floats, opening_bits: float, may_wait: bool
+    flow: Ints,
+    order: Ints,
+    paces: Paces,
+    reach_nats: Floats,
+    allowed_nats: Floats,
+    bits_per_nat: float,
+    may_wait: bool,
 ) -> Admitted:
-    """Take the paces in `order` while they are within their flow's reach."""
+    """Take the paces in `order` while their flow's sum is within what each queue is allowed."""
+    allowed_bits, opening_bits = allowed_nats * bits_per_nat, OPENING_NATS * bits_per_nat
     pace, catch_up = np.zeros(len(flow)), np.zeros(len(flow))
-    is_out_of_reach, total = np.zeros(len(flow), np.bool_), np.zeros(len(reach_bits))
-    is_pressed = np.zeros(len(reach_bits) // 2, np.bool_)
+    is_out_of_reach, total = np.zeros(len(flow), np.bool_), np.zeros(len(reach_nats))
+    is_pressed = np.zeros(len(reach_nats) // 2, np.bool_)
     for queue in order:
-        if total[flow[queue]] + paces.pace_bits[queue] <= reach_bits[flow[queue]]:
-            pace[queue] = paces.pace_bits[queue]
-            total[flow[queue]] += pace[queue]
+        if total[flow[queue]] + paces.pace_bits[queue] <= allowed_bits[queue]:
+            pace[queue] = paces.firm_bits[queue]
+            total[flow[queue]] += paces.pace_bits[queue]
             is_pressed[flow[queue] // 2] |= paces.frames_left[queue] <= 1
         else:
             is_out_of_reach[queue] = True
     for queue in order:
         bits = paces.catch_up_bits[queue]
-        if pace[queue] > 0 and total[flow[queue]] + bits <= reach_bits[flow[queue]]:
+        if pace[queue] > 0 and total[flow[queue]] + bits <= allowed_bits[queue]:
             catch_up[queue] = bits
             total[flow[queue]] += bits
     for queue in order:
-        is_far = reach_bits[flow[queue]] < 4 * opening_bits
+        is_far = reach_nats[flow[queue]] < 4 * OPENING_NATS
         is_large = total[flow[queue]] >= opening_bits
         is_pressed[flow[queue] // 2] |= pace[queue] > 0 and (is_far or is_large or not may_wait)
     for queue in order:
@@ -84,21 +93,20 @@ def value_bits(
     flow: Ints, order: Ints, paces: Paces, admitted: Admitted, is_linked: Bools, prices: Prices
 ) -> Ramps:
     """`order` lists the queues by flow, and within one by priority."""
-    size = 2 * len(flow) + len(is_linked) * (1 + AHEAD_RAMPS + BEST_EFFORT_RAMPS)
+    size = len(flow) + len(is_linked) * (2 + AHEAD_RAMPS + BEST_EFFORT_RAMPS)
     ramps = Ramps(np.empty(size, np.int32), np.empty(size), np.empty(size), np.empty(size))
     count = place = 0
     for this in range(len(is_linked)):
-        pace = catch_up = ahead = best_effort = given_up = 0.0
+        pace = usual = catch_up = ahead = best_effort = given_up = 0.0
         while place < len(order) and flow[order[place]] == this:
             queue, place = order[place], place + 1
             nats = admitted.pace_bits[queue] / prices.bits_per_nat
-            soft = (1 - prices.tune[4]) * nats * (paces.frames_left[queue] > prices.tune[7])
-            soft = min(soft, max(nats - paces.due_bits[queue] / prices.bits_per_nat, 0.0))
-            count = _add(ramps, count, this, soft, prices.log_usual[this] + prices.tune[5], prices.tune[6])
-            count = _add_pace(ramps, count, this, nats - soft, prices.log_worth[queue])
-            pace, catch_up = pace + nats, catch_up + admitted.catch_up_bits[queue]
+            count = _add_pace(ramps, count, this, nats, prices.log_worth[queue])
             rest = paces.waiting_bits[queue] - admitted.pace_bits[queue]
             rest = max(rest - admitted.catch_up_bits[queue], 0.0) / prices.bits_per_nat
+            more = min(paces.likely_bits[queue] / prices.bits_per_nat - nats, rest) * (nats > 0)
+            pace, usual, rest = pace + nats + more, usual + more, rest - more
+            catch_up += admitted.catch_up_bits[queue]
             if paces.pace_bits[queue] > 0 and not admitted.is_out_of_reach[queue]:
                 ahead += rest
             elif paces.pace_bits[queue] + paces.late_bits[queue] > 0:
@@ -109,6 +117,8 @@ def value_bits(
             count = _add_pace(
                 ramps, count, this, catch_up / prices.bits_per_nat, prices.log_catch_up
             )
+            low = min(prices.log_usual[this] + USUAL_OFFSET, prices.log_catch_up - 1 - USUAL_WIDTH)
+            count = _add(ramps, count, this, usual, low, USUAL_WIDTH)
             count = _add_ahead(ramps, count, this, pace, ahead, prices)
             count = _add_best_effort(ramps, count, this, best_effort, given_up, prices)
     return Ramps(ramps.flow[:count], ramps.nats[:count], ramps.low[:count], ramps.high[:count])
@@ -136,20 +146,13 @@ def _add_ahead(
     ramps: Ramps, count: int, flow: int, pace: float, nats: float, prices: Prices
 ) -> int:
     """The further the level falls below the usual one, the more multiples of the pace."""
-    width = prices.tune[1]
-    high = min(prices.log_usual[flow] + prices.tune[0], prices.log_catch_up - 1)
-    step = max(prices.tune[2] * pace, 2 * OPENING_NATS)
-    for ramp in range(AHEAD_RAMPS):
+    high = min(prices.log_usual[flow], prices.log_catch_up - 1)
+    step = max(FIRST_AHEAD_SHARE * pace, 2 * OPENING_NATS)
+    for _ in range(AHEAD_RAMPS):
         part = min(step, nats)
-        count = _add(
-            ramps,
-            count,
-            flow,
-            part,
-            high - ramp * width - width * part / step,
-            max(width * part / step, 0.05),
-        )
-        nats, step = nats - part, prices.tune[3] * step
+        width = max(AHEAD_WIDTH * part / step, 0.05)
+        count = _add(ramps, count, flow, part, high - width, width)
+        nats, step, high = nats - part, 2 * step, high - AHEAD_WIDTH
     return count
 
 
@@ -179,7 +182,8 @@ def share_grants(
 ) -> Floats:
     """The bits to take from each queue: paces by priority, equal parts of best effort, the rest."""
     left, taken = granted_bits.copy(), np.zeros(len(flow))
-    for wanted in (admitted.pace_bits, admitted.pace_bits + admitted.catch_up_bits):
+    likely = (paces.likely_bits + admitted.catch_up_bits) * (admitted.pace_bits > 0)
+    for wanted in (admitted.pace_bits, admitted.pace_bits + admitted.catch_up_bits, likely):
         for queue in order:
             _take(queue, flow[queue], wanted[queue], taken, left)
     is_best_effort = (paces.pace_bits + paces.late_bits) == 0

@@ -4,31 +4,48 @@ import math
 
 import numpy as np
 
-from service.arrays import Floats
-from service.compiled import hot_kernel, kernel
+from service.arrays import Bools, Floats
+from service.compiled import hot_kernel, kernel, summing_kernel
 from service.scheduling.costs import DEAD_ROOT, Costs, Links, relay_node, vector_log
+
+LOST_CAUSE_SHARE = 0.03  # Of the base station's and the relays' caps together.
 
 
 @kernel
-def reach_nats(links: Links, costs: Costs, wanted_nats: Floats) -> Floats:
+def reach_nats(links: Links, costs: Costs, weights: Floats, wanted_nats: Floats) -> Floats:
     """By flow: an upper bound, or any figure of at least `wanted_nats` if that is in reach."""
-    reach = np.zeros(len(wanted_nats))
+    reach, caps_w = np.zeros(len(wanted_nats)), weights * links.max_power_w
     floors, scratch = np.empty(costs.floor.shape[1]), np.empty(costs.floor.shape[1])
+    relay_w = caps_w[relay_node(links, 0) :].min()
     for flow in range(len(reach)):
-        if wanted_nats[flow] > 0:
-            reach[flow] = _modest_nats(links, costs, flow, floors, scratch)
+        if wanted_nats[flow] > 0:  # The usual case: a power that breaks no cap is enough.
+            budget_w = 0.8 * min(caps_w[(1 + flow // 2) * (flow % 2)], relay_w)
+            reach[flow] = _nats_for(links, costs, flow, budget_w, floors, scratch)
         if reach[flow] < wanted_nats[flow]:
             reach[flow] = _most_nats(links, flow, floors, scratch)
     return reach
 
 
+@kernel
+def cheap_nats(links: Links, costs: Costs, weights: Floats, has_missed: Bools) -> Floats:
+    """By flow: what a small share of the cell's power carries, for those that have missed."""
+    nats, caps_w = np.full(len(has_missed), math.inf), weights * links.max_power_w
+    floors, scratch = np.empty(costs.floor.shape[1]), np.empty(costs.floor.shape[1])
+    budget_w = LOST_CAUSE_SHARE * (caps_w[0] + caps_w[relay_node(links, 0) :].sum())
+    for flow in range(len(nats)):
+        if has_missed[flow]:
+            own_w = caps_w[1 + flow // 2] if flow % 2 and caps_w[1 + flow // 2] < math.inf else 0.0
+            nats[flow] = _nats_for(links, costs, flow, budget_w + own_w, floors, scratch)
+    return nats
+
+
 @hot_kernel
-def _modest_nats(links: Links, costs: Costs, flow: int, floors: Floats, scratch: Floats) -> float:
-    """On a total power that breaks no cap, wherever it is spent: the usual case."""
-    budget_w = min(links.max_power_w[0], links.max_power_w[1 + flow // 2], links.max_power_w[-1])
+def _nats_for(
+    links: Links, costs: Costs, flow: int, budget_w: float, floors: Floats, scratch: Floats
+) -> float:
     for n in range(len(floors)):
         floors[n] = costs.floor[flow, n] if costs.opening[flow // 2, n] < math.inf else math.inf
-    return _filled_nats(floors, 0.5 * budget_w, links.max_nats, scratch)
+    return _filled_nats(floors, budget_w, links.max_nats, scratch)
 
 
 @kernel
@@ -57,7 +74,7 @@ def _most_nats(links: Links, flow: int, floors: Floats, scratch: Floats) -> floa
     )
 
 
-@hot_kernel
+@summing_kernel
 def _filled_nats(floors: Floats, budget_w: float, max_nats: float, scratch: Floats) -> float:
     """The nats of this much water, or of full subcarriers if that is less."""
     level, wet_before, alive = 1e300, len(floors) + 1, 0

@@ -1,36 +1,36 @@
 """Schedule one frame: paces, what the bits are worth, the search, and the grants."""
 
+import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from service.arrays import Bools, Floats, Ints
-from service.model.modem import Formats, block_error_rate, effective_snr, grant_formats
-from service.scheduling.costs import Links, loss_roots, new_costs, tabulate
-from service.scheduling.counts import new_flat_cell
+from service.model.modem import Formats, Modem, grant_formats
+from service.scheduling.costs import Costs, Links, loss_roots, new_costs, tabulate
+from service.scheduling.counts import FlatCell, new_flat_cell
 from service.scheduling.demand import sum_ramps
-from service.scheduling.transmission import Rates
-from service.scheduling.frame import Cause, Frame, Grant, Schedule
-from service.scheduling.history import History
+from service.scheduling.frame import Frame, Schedule
+from service.scheduling.history import History, note_levels, note_misses
+from service.scheduling.outcome import list_grants, unserved_causes
 from service.scheduling.pacing import Paces, pace_queues
 from service.scheduling.policy import (
     OPENING_NATS,
-    Admitted,
     Prices,
     admit,
     share_grants,
     value_bits,
 )
-from service.scheduling.reach import reach_nats
-from service.scheduling.search import Result, Task, search
+from service.scheduling.reach import cheap_nats, reach_nats
+from service.scheduling.search import Task, search
+from service.scheduling.transmission import Rates
 from service.solver.search import OutOfTime
 
 MOST_BITS_PER_SYMBOL = 30  # Where the radio names no limit: an SNR of 90 dB.
 PRIORITY_STEP = math.log(1000)  # Between the worth of one priority's bits and the next one's,
 PRIORITY_SPAN = 60.0  # or less where so many would span more than this.
 NO_FORMATS = Formats(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0), 0.0)
-TUNE = np.array([0.6, 0.7, 0.3, 3.0, 1, 0, 1, 2])
 
 
 @dataclass(frozen=True)
@@ -43,73 +43,92 @@ class _Active:
     queue_flow: Ints  # (queues,), in the search's numbering
     order: Ints  # The queues by flow, then priority, then urgency.
 
+    def by_flow(self, bits: Floats) -> Floats:
+        return np.asarray(np.bincount(self.queue_flow, bits, len(self.flows)), np.float64)
 
-def schedule_frame(
-    frame: Frame, history: History, out_of_time: OutOfTime
-) -> tuple[Schedule, History]:
-    """Never refuses: what does not fit is left in its queue."""
+
+def schedule_frame(frame: Frame, history: History, out_of_time: OutOfTime) -> Schedule:
+    """Never refuses: what does not fit is left in its queue. Brings `history` up to date."""
     if len(frame.queues.flow) == 0:
-        no_rows, idle = np.zeros(0, np.int32), np.zeros(len(history.nats))
-        nothing = Schedule(no_rows, no_rows, no_rows, np.zeros((0, 3)), [], np.zeros(0), {})
-        return nothing, history.after(frame.duration_s, idle, idle, 0 * history.log_markup)
+        no_rows, nothing = np.zeros(0, np.int32), np.zeros(0)
+        note_levels(history, frame.duration_s, no_rows, nothing, nothing)
+        history.log_markup[:] = 0.0
+        return Schedule(no_rows, no_rows, no_rows, np.zeros((0, 3)), [], nothing, {})
     paces = pace_queues(frame.queues, frame.duration_s, 0.0 if frame.modem is None else 1.0)
     active = _active(frame, paces)
     links, rates = _radio(frame, active)
+    queues = active.queue_flow, active.order, paces
 
-    def by_flow(bits: Floats) -> Floats:
-        return np.bincount(active.queue_flow, bits, len(active.flows)) / rates.bits_per_nat
-
-    wanted = by_flow(paces.pace_bits + paces.catch_up_bits)
-    waiting = by_flow(paces.waiting_bits)
+    wanted = active.by_flow(paces.likely_bits + paces.catch_up_bits) / rates.bits_per_nat
+    waiting = active.by_flow(paces.waiting_bits) / rates.bits_per_nat
     costs = new_costs(links, _downlink_share(wanted, waiting))
-    weights = links.own_weights * np.exp(
-        history.log_markup[active.nodes] * (links.max_power_w < math.inf)
-    )
-    tabulate(links, weights, np.arange(len(active.users), dtype=np.int32), costs)
-    reach = reach_nats(links, costs, np.maximum(wanted, 4 * OPENING_NATS) * (waiting > 0))
+    log_markup = history.log_markup[active.nodes] * (links.max_power_w < math.inf)
+    weights = links.own_weights * np.exp(log_markup)
+    tabulate(links, weights, costs)
+    reach = reach_nats(links, costs, weights, np.maximum(wanted, 4 * OPENING_NATS) * (waiting > 0))
+    allowed = _allowed_nats(frame, history, active, links, costs, weights, reach)
+    may_wait = 2 * len(active.users) <= len(frame.cell.noise_w)
+    admitted = admit(*queues, reach, allowed, rates.bits_per_nat, may_wait)
 
-    subcarriers, bits_per_nat = len(frame.cell.noise_w), rates.bits_per_nat
-    may_wait = 2 * len(active.users) <= subcarriers
-    admitted = admit(
-        active.queue_flow,
-        active.order,
-        paces,
-        reach * bits_per_nat,
-        OPENING_NATS * bits_per_nat,
-        may_wait,
-    )
-    paced = by_flow(admitted.pace_bits)
     flat = new_flat_cell(costs)
-    log_floor = flat.log_floor
-    log_level = log_floor + min(
-        max(1.2 * paced.reshape(-1, 2).max(axis=1).sum() / subcarriers, 0.8), links.max_nats
-    )
-    log_usual = np.where(history.nats[active.flows] > 0, history.log_usual[active.flows], log_level)
-    prices = _prices(frame, links, rates, reach > 0, log_floor, log_usual)
-    ramps = value_bits(active.queue_flow, active.order, paces, admitted, reach > 0, prices)
+    log_usual = _log_usual(history, active, links, flat, wanted * (wanted <= reach))
+    prices = _prices(frame, links, rates, reach > 0, flat.log_floor, log_usual)
+    ramps = value_bits(*queues, admitted, reach > 0, prices)
     demand = sum_ramps(ramps, len(active.flows), links.max_nats)
+    result = search(Task(links, costs, demand, rates, out_of_time), flat, weights)
 
-    task = Task(links, costs, demand, rates, out_of_time)
-    result = search(task, flat, weights)
-
-    taken_bits = share_grants(active.queue_flow, active.order, paces, admitted, result.sent.bits)
-    used = np.flatnonzero(result.power_w[:, 2]).astype(np.int32)
-    schedule = Schedule(
-        used,
-        active.users[result.owner[used]],
-        result.sent.relay[used],
-        result.power_w[used],
-        _grants(
-            frame,
-            active,
-            result,
-            np.bincount(active.queue_flow, taken_bits, len(active.flows)).astype(float),
-        ),
-        taken_bits,
-        _unserved(active, links, paces, admitted, reach, taken_bits, result),
-        result.is_cut_short,
+    sent, queue_reach = result.sent, reach[active.queue_flow]
+    note_levels(
+        history, frame.duration_s, active.flows, result.log_level, sent.bits / rates.bits_per_nat
     )
-    return schedule, _next_history(frame, history, active, task, result)
+    history.log_markup[:] = 0.0
+    history.log_markup[active.nodes] = np.log(result.relaxed_weights / links.own_weights)
+
+    taken_bits = share_grants(*queues, admitted, sent.bits)
+    note_misses(history, frame.queues.flow, frame.queues.priority, taken_bits < paces.due_bits)
+    used = np.flatnonzero(result.power_w[:, 2]).astype(np.int32)
+    rows = used, active.users[result.owner[used]], sent.relay[used], result.power_w[used]
+    grants = list_grants(frame, active.flows, result, active.by_flow(taken_bits))
+    unserved = unserved_causes(
+        active.queue_flow,
+        links,
+        paces,
+        admitted.is_out_of_reach,
+        queue_reach,
+        taken_bits,
+        result.weights,
+    )
+    return Schedule(*rows, grants, taken_bits, unserved, result.is_cut_short)
+
+
+def _allowed_nats(
+    frame: Frame,
+    history: History,
+    active: _Active,
+    links: Links,
+    costs: Costs,
+    weights: Floats,
+    reach: Floats,
+) -> Floats:
+    """By queue. One that has lately missed a deadline is served only while that is cheap: or it
+    would take the cell's whole power to save a few packets from each burst."""
+    allowed, has_missed = reach[active.queue_flow], history.missed_for_s[active.flows] > 0
+    if not has_missed.any():
+        return allowed
+    cheap = np.minimum(cheap_nats(links, costs, weights, has_missed), reach)[active.queue_flow]
+    return np.where(
+        frame.queues.priority >= history.missed_priority[frame.queues.flow], cheap, allowed
+    )
+
+
+def _log_usual(
+    history: History, active: _Active, links: Links, flat: FlatCell, wanted_nats: Floats
+) -> Floats:
+    """A flow without a history takes the level that this frame's load suggests."""
+    is_known = history.nats[active.flows] > 0
+    load_nats = np.maximum(wanted_nats[::2], wanted_nats[1::2]).sum() / links.bs_root.shape[1]
+    log_level = flat.log_floor + min(max(1.2 * load_nats, 0.8), links.max_nats)
+    return np.where(is_known, history.log_usual[active.flows], log_level)
 
 
 def _active(frame: Frame, paces: Paces) -> _Active:
@@ -131,11 +150,7 @@ def _radio(frame: Frame, active: _Active) -> tuple[Links, Rates]:
     else:
         formats = grant_formats(modem, len(cell.noise_w))
         rates = Rates(modem.symbols_per_column / math.log(2), formats, margin)
-        nats = formats.cycles * formats.block_bits[:, -1] / (rates.bits_per_nat * len(cell.noise_w))
-        gap, max_nats = (
-            float(np.mean(formats.snr[:, -1] / np.expm1(np.minimum(nats, 10)))),
-            float(nats[-1]),
-        )
+        gap, max_nats = _as_shannon(modem, len(cell.noise_w))
     bs_root = loss_roots(cell.noise_w, cell.bs_gain[None], np.zeros(1, np.int32))[0]
     user_root = loss_roots(cell.noise_w, cell.user_gain, active.users)
     # The allowance covers another order of summing the powers.
@@ -143,6 +158,17 @@ def _radio(frame: Frame, active: _Active) -> tuple[Links, Rates]:
     return Links(
         bs_root, user_root, gap * margin, max_nats, cell.power_weights[active.nodes], max_power_w
     ), rates
+
+
+@functools.lru_cache(maxsize=4)
+def _as_shannon(modem: Modem, columns: int) -> tuple[float, float]:
+    """The SNR gap that fits the modem's long blocks, and the nats of its highest MCS."""
+    formats = grant_formats(modem, columns)
+    bits_per_symbol = (
+        formats.cycles * formats.block_bits[:, -1] / (modem.symbols_per_column * columns)
+    )
+    nats = bits_per_symbol * math.log(2)
+    return float(np.mean(formats.snr[:, -1] / np.expm1(np.minimum(nats, 10)))), float(nats[-1])
 
 
 def _downlink_share(wanted_nats: Floats, waiting_nats: Floats) -> Floats:
@@ -173,72 +199,4 @@ def _prices(
         subcarriers,
         rates.bits_per_nat,
         links.max_nats,
-        TUNE,
     )
-
-
-def _grants(frame: Frame, active: _Active, result: Result, taken_bits: Floats) -> list[Grant]:
-    sent, modem, grants = result.sent, frame.modem, []
-    direction, subcarrier = np.nonzero(sent.snr)
-    flow = 2 * result.owner[subcarrier] + direction
-    by_flow = np.argsort(flow, kind="stable")
-    columns, snr = subcarrier[by_flow].tolist(), sent.snr[direction, subcarrier][by_flow]
-    stop = 0
-    for index, count in enumerate(np.bincount(flow).tolist()):
-        start, stop = stop, stop + count
-        if count == 0:
-            continue
-        real_flow = int(active.flows[index])
-        if modem is None:
-            grants.append(Grant(real_flow, float(taken_bits[index]), columns[start:stop]))
-            continue
-        mcs, bits = int(sent.mcs[index]), float(sent.bits[index])
-        scheme, block_bits = modem.schemes[mcs], round(bits / modem.cycles_per_frame)
-        bler = block_error_rate(
-            scheme, block_bits, effective_snr(scheme, snr[start:stop]) / frame.margin[real_flow]
-        )
-        grants.append(Grant(real_flow, bits, columns[start:stop], mcs, block_bits, bler))
-    return grants
-
-
-def _unserved(
-    active: _Active,
-    links: Links,
-    paces: Paces,
-    admitted: Admitted,
-    reach: Floats,
-    taken_bits: Floats,
-    result: Result,
-) -> dict[int, Cause]:
-    queue_reach = reach[active.queue_flow]
-    is_short = (taken_bits < paces.due_bits) | (
-        admitted.is_out_of_reach & (taken_bits < paces.pace_bits)
-    )
-    unserved: dict[int, Cause] = {}
-    is_raised = result.weights > 1.001 * links.own_weights
-    is_cell_capped = is_raised[0] or is_raised[1 + len(active.users) :].any()
-    for queue in np.flatnonzero(is_short | (paces.late_bits > 0) | (queue_reach == 0)).tolist():
-        if queue_reach[queue] == 0:
-            unserved[queue] = "no_link"
-        elif not is_short[queue]:
-            unserved[queue] = "too_late"
-        elif admitted.is_out_of_reach[queue]:
-            are_all_full = (queue_reach[queue] / links.max_nats + 1e-9) % 1 < 2e-9 and queue_reach[
-                queue
-            ] > 1e-6
-            unserved[queue] = "no_subcarriers" if are_all_full else "power_cap"
-        else:
-            is_capped = is_cell_capped or is_raised[1 + active.queue_flow[queue] // 2]
-            unserved[queue] = "power_cap" if is_capped else "no_subcarriers"
-    return unserved
-
-
-def _next_history(
-    frame: Frame, history: History, active: _Active, task: Task, result: Result
-) -> History:
-    log_level, nats = np.zeros((2, len(history.nats)))
-    log_level[active.flows] = result.log_level
-    nats[active.flows] = result.sent.bits / task.rates.bits_per_nat
-    log_markup = np.zeros(len(history.log_markup))
-    log_markup[active.nodes] = np.log(result.dual_weights / task.links.own_weights)
-    return history.after(frame.duration_s, log_level, nats, log_markup)

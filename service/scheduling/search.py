@@ -11,8 +11,8 @@ from service.scheduling.costs import Costs, Links, tabulate
 from service.scheduling.counts import FlatCell, recount, take_typical
 from service.scheduling.demand import Demand
 from service.scheduling.fitting import assign_exhaustively, fit_users
-from service.scheduling.node_use import node_use
 from service.scheduling.matching import match
+from service.scheduling.node_use import node_use
 from service.scheduling.transmission import NO_MCS, Rates, Setting, Transmission, new_transmission
 from service.scheduling.weights import MAX_WEIGHT, estimate_node_w, new_steering, steer
 from service.solver.search import OutOfTime
@@ -25,8 +25,6 @@ CAP_MARGIN = 0.003  # A weight that must rise aims this far below the cap.
 LARGEST_RISE = 0.6  # In its logarithm: less than a pace's ramp, which would be dropped whole.
 REASSIGNING_RISE = 0.5  # After this, other subcarriers and relays may suit better.
 PATIENT_ROUNDS, MOST_ROUNDS = 12, 60
-STATS = []
-TRACE = []
 
 
 @dataclass(frozen=True)
@@ -45,19 +43,25 @@ class Result:
     power_w: Floats  # (subcarriers, 3)
     log_level: Floats  # (flows,)
     weights: Floats  # (nodes,)
-    dual_weights: Floats  # (nodes,): the next frame's start
+    relaxed_weights: Floats  # (nodes,): the next frame's start
     is_cut_short: bool
 
 
 def search(task: Task, flat: FlatCell, weights: Floats) -> Result:
     assignment = new_assignment(*task.costs.opening.shape)
-    dual_weights, is_cut_short = _relax(task, flat, weights, assignment)
-    sent, weights = new_transmission(task.links), dual_weights.copy()
+    relaxed_weights, is_cut_short = _relax(task, flat, weights, assignment)
+    sent, weights = new_transmission(task.links), relaxed_weights.copy()
     assignment.log_level[:] = flat.log_level
     _assign_and_fit(task, weights, assignment, sent)
     power_w = _keep_the_caps(task, weights, assignment, sent)
     return Result(
-        assignment.owner, sent, power_w, assignment.log_level, weights, dual_weights, is_cut_short
+        assignment.owner,
+        sent,
+        power_w,
+        assignment.log_level,
+        weights,
+        relaxed_weights,
+        is_cut_short,
     )
 
 
@@ -69,25 +73,20 @@ def _relax(
     subcarriers, steering = len(assignment.owner), new_steering(len(weights))
     recount(demand, flat, subcarriers)
     match(costs, demand, flat, assignment)
-    matches = 1
-    for step in range(MOST_WEIGHT_STEPS):
+    for _ in range(MOST_WEIGHT_STEPS):
         take_typical(costs, assignment, flat)
         recount(demand, flat, subcarriers)
         if np.abs(flat.counts - assignment.held).sum() > 2 * MOVED_SHARE * subcarriers:
             match(costs, demand, flat, assignment)
             take_typical(costs, assignment, flat)
             recount(demand, flat, subcarriers)
-            matches += 1
         node_w = estimate_node_w(links, costs, demand, weights, assignment, flat)
         stepped, worst = steer(links, node_w, weights, steering, True)
-        if TRACE:
-            TRACE[0](weights, node_w, worst, flat, assignment)
         if worst < WEIGHT_TOLERANCE or task.out_of_time():
             break
         weights = stepped
-        tabulate(links, weights, np.arange(len(flat.counts), dtype=np.int32), costs)
+        tabulate(links, weights, costs)
     match(costs, demand, flat, assignment)
-    STATS.append([step + 1, matches, worst, 0])
     return weights, task.out_of_time()
 
 
@@ -106,12 +105,8 @@ def _assign_and_fit(
 def _keep_the_caps(
     task: Task, weights: Floats, assignment: Assignment, sent: Transmission
 ) -> Floats:
-    """Raise the weights of the nodes above their caps until none is; return the powers.
-
-    That first shifts power to other nodes. Then it lifts water levels past what the least valuable
-    bits are worth, so that those are the ones to stay behind.
-    """
-    links, users = task.links, len(assignment.held)
+    """Raise the weights of the nodes above their caps until none is; return the powers."""
+    links = task.links
     assigned_at, boldness = weights.copy(), np.ones(len(weights))
     excess_before = np.full(len(weights), math.inf)
     for round_ in range(MOST_ROUNDS):
@@ -119,10 +114,6 @@ def _keep_the_caps(
         is_over = node_w > links.max_power_w
         if not is_over.any():
             return power_w
-        if TRACE:
-            print("cap",round_,np.round(np.log(weights),2),np.round(node_w/links.max_power_w,3),sent.bits,assignment.held)
-        if STATS:
-            STATS[-1][3] += 1
         excess = np.log(np.maximum(node_w / links.max_power_w, 1.0)) + CAP_MARGIN * is_over
         # Nodes that pass the load back and forth need small steps, but not for ever.
         least = 1.3 ** max(round_ - PATIENT_ROUNDS, 0)
@@ -134,7 +125,7 @@ def _keep_the_caps(
         )
         if (weights / assigned_at).max() > math.exp(REASSIGNING_RISE) and not task.out_of_time():
             assigned_at = weights.copy()
-            tabulate(links, weights, np.arange(users, dtype=np.int32), task.costs)
+            tabulate(links, weights, task.costs)
             _assign_and_fit(task, weights, assignment, sent)
         else:
             is_stale = _users_of(is_over, assignment, sent)

@@ -1,6 +1,7 @@
 """The scheduler's history as text for the caller to keep: plain numbers, and never trusted.
 
-It is base64 of a checksum, a header, a record for each user, and a number for each relay.
+It is base64 of a checksum, a header, a key and a row of numbers for each user, and one number for
+the base station and each relay.
 """
 
 import base64
@@ -10,14 +11,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from service.scheduling.history import History
+from service.scheduling.history import MEMORY_S, History, blank_history
 
 VERSION = 1
 CHECKSUM = struct.Struct("<I")
-HEADER = struct.Struct("<BIIf")  # The version, the users, the relays, the base station's markup.
-USER = np.dtype([("key", "<u4"), ("log_usual", "<f4", 2), ("nats", "<f4", 2), ("markup", "<f4")])
-LARGEST_LOG = 200.0
-LARGEST_LOG_MARKUP = 40.0
+HEADER = struct.Struct("<BII")  # The version, the users, the relays.
+LARGEST_LOG, LARGEST_LOG_MARKUP = 200.0, 40.0
+# A user's row: each of the history's arrays over flows, for both directions; then its markup.
+LEAST = np.array([-LARGEST_LOG] * 2 + [0.0] * 7)
+MOST = np.array([*np.repeat([LARGEST_LOG, 1e30, 127, MEMORY_S], 2), LARGEST_LOG_MARKUP])
 
 
 def user_keys(names: Sequence[str]) -> list[int]:
@@ -25,16 +27,14 @@ def user_keys(names: Sequence[str]) -> list[int]:
 
 
 def to_text(history: History, keys: list[int]) -> str:
-    users, markup = np.empty(len(keys), USER), history.log_markup
-    users["key"], users["markup"] = keys, markup[1 : 1 + len(keys)]
-    users["log_usual"], users["nats"] = (
-        history.log_usual.reshape(-1, 2),
-        history.nats.reshape(-1, 2),
+    *by_flow, markup = history
+    users = len(keys)
+    rows = np.concatenate(
+        [*(a.reshape(-1, 2) for a in by_flow), markup[1 : 1 + users, None]], axis=1
     )
-    relays = markup[1 + len(keys) :].astype("<f4")
-    data = (
-        HEADER.pack(VERSION, len(keys), len(relays), markup[0]) + users.tobytes() + relays.tobytes()
-    )
+    numbers = np.concatenate([rows.ravel(), markup[:1], markup[1 + users :]], dtype="<f4")
+    data = HEADER.pack(VERSION, users, len(markup) - 1 - users)
+    data += struct.pack(f"<{users}I", *keys) + numbers.tobytes()
     return base64.b64encode(CHECKSUM.pack(zlib.crc32(data)) + data).decode()
 
 
@@ -43,26 +43,26 @@ def to_history(text: str, keys: list[int], relays: int) -> History | None:
     try:
         raw = base64.b64decode(text, validate=True)
         data = raw[CHECKSUM.size :]
-        version, user_count, relay_count, bs_markup = HEADER.unpack_from(data)
+        version, users, old_relays = HEADER.unpack_from(data)
         if CHECKSUM.unpack_from(raw) != (zlib.crc32(data),) or version != VERSION:
             return None
-        users = np.frombuffer(data, USER, user_count, HEADER.size)
-        relay_markup = np.frombuffer(data, "<f4", relay_count, HEADER.size + users.nbytes)
+        old_keys = np.frombuffer(data, "<u4", users, HEADER.size).tolist()
+        count = users * len(MOST) + 1 + old_relays
+        numbers = np.frombuffer(data, "<f4", count, HEADER.size + 4 * users)
     except (ValueError, struct.error):
         return None
-    place_of = {key: place for place, key in enumerate(users["key"].tolist())}
-    # A user that is new gets the blank record at the end.
-    known = np.append(users, np.zeros(1, USER))[[place_of.get(key, -1) for key in keys]]
-    relay_markup = relay_markup if relay_count == relays else np.zeros(relays, "<f4")
-    markup = np.concatenate([[bs_markup], known["markup"], relay_markup])
-    return History(
-        _within(known["log_usual"], -LARGEST_LOG, LARGEST_LOG),
-        _within(known["nats"], 0.0, 1e12),
-        _within(markup, 0.0, LARGEST_LOG_MARKUP),
-    )
-
-
-def _within(values: np.ndarray, lowest: float, highest: float) -> np.ndarray:
-    """NaN becomes `lowest`."""
     with np.errstate(invalid="ignore"):
-        return np.asarray(np.fmin(np.fmax(values.ravel().astype(np.float64), lowest), highest))
+        numbers = np.where(np.isnan(numbers), 0.0, numbers.astype(np.float64))
+    rows = np.zeros((users + 1, len(MOST)))  # The last stands for a user that is new.
+    rows[:users] = numbers[: users * len(MOST)].reshape(users, len(MOST))
+    place = {key: row for row, key in enumerate(old_keys)}
+    rows = np.minimum(np.maximum(rows[[place.get(key, users) for key in keys]], LEAST), MOST)
+    shared = np.minimum(np.maximum(numbers[users * len(MOST) :], 0.0), LARGEST_LOG_MARKUP)
+
+    *by_flow, markup = history = blank_history(len(keys), relays)
+    for index, array in enumerate(by_flow):
+        array[:] = rows[:, 2 * index : 2 * index + 2].ravel()
+    markup[0], markup[1 : 1 + len(keys)] = shared[0], rows[:, -1]
+    if old_relays == relays:
+        markup[1 + len(keys) :] = shared[1:]
+    return history

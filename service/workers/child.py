@@ -7,15 +7,14 @@ means that the server is gone, however it died.
 import gc
 import logging
 import os
-import pickle
 import signal
 import socket
 import sys
 import threading
-from dataclasses import replace
+import time
 
 from service.logs import configure_logging
-from service.workers.frames import HEADER, JOB_NUMBER, frame
+from service.workers.frames import HEADER, JOB_NUMBER, reply_frame, to_job
 from service.workers.job import Reply
 
 
@@ -41,7 +40,7 @@ def main() -> None:
 
     was_compiled = is_compiled()
     if not was_compiled:
-        logging.getLogger(__name__).info("compiling the solver; this takes about a minute")
+        logging.getLogger(__name__).info("compiling the solver; this takes one or two minutes")
     warm_up()
     if is_compiled() and not was_compiled:  # Start afresh, without the compiler's memory.
         os.execv(sys.executable, sys.orig_argv)
@@ -50,14 +49,14 @@ def main() -> None:
     gc.set_threshold(50_000)  # An answer's rows are no garbage, and not worth a collection.
 
     with socket.socket(fileno=int(sys.argv[1])) as channel, channel.makefile("rb") as incoming:
-        channel.sendall(b"".join(frame(Reply(200))))  # Ready.
+        channel.sendall(reply_frame(Reply(200)))  # Ready.
         while header := incoming.read(HEADER.size):
-            pickle_bytes, body_bytes = HEADER.unpack(header)
-            number, job = pickle.loads(incoming.read(pickle_bytes))
-            job = replace(job.from_age(), body=incoming.read(body_bytes))
+            received_s = time.monotonic()
+            pickled, body = map(incoming.read, HEADER.unpack(header))
+            number, job = to_job(pickled, body, received_s)
             reply = run_job(job, lambda: lifeline.abandoned_job == number)  # noqa: B023
-            channel.sendall(b"".join(frame(replace(reply, body=b""), reply.body)))
-            del job, reply
+            channel.sendall(reply_frame(reply))
+            del body, job, reply
 
 
 if __name__ == "__main__":

@@ -1,15 +1,45 @@
-"""Messages between the server and its own workers: two lengths, a pickle, and a body.
+"""Messages between the server and its own workers: two lengths, a pickled tuple, and a body.
 
 The body stays outside the pickle, so that the server's event loop need not copy it.
 """
 
+import functools
 import pickle
 import struct
+import time
+
+from service.settings import Limits
+from service.workers.job import Job, Reply
 
 HEADER = struct.Struct("!QQ")
 JOB_NUMBER = struct.Struct("!Q")
 
+# The limits never change, and would take longer than all the rest.
+_pickle_limits = functools.lru_cache(maxsize=1)(pickle.dumps)
+_unpickle_limits = functools.lru_cache(maxsize=1)(pickle.loads)
 
-def frame(message: object, body: bytes = b"") -> tuple[bytes, bytes]:
-    pickled = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+
+def job_frame(number: int, job: Job) -> tuple[bytes, bytes]:
+    age_s = time.monotonic() - job.arrival_s
+    return _frame((number, job.operation, _pickle_limits(job.limits), age_s), job.body)
+
+
+def to_job(pickled: bytes, body: bytes, received_s: float) -> tuple[int, Job]:
+    number, operation, pickled_limits, age_s = pickle.loads(pickled)
+    limits: Limits = _unpickle_limits(pickled_limits)
+    return number, Job(operation, body, limits, received_s - age_s)
+
+
+def reply_frame(reply: Reply) -> bytes:
+    fields = reply.status, reply.error_code, reply.gap, reply.stop_reason, reply.parts
+    return b"".join(_frame(fields, reply.body))
+
+
+def to_reply(pickled: bytes, body: bytes) -> Reply:
+    status, *others = pickle.loads(pickled)
+    return Reply(status, body, *others)
+
+
+def _frame(fields: tuple[object, ...], body: bytes) -> tuple[bytes, bytes]:
+    pickled = pickle.dumps(fields, pickle.HIGHEST_PROTOCOL)
     return HEADER.pack(len(pickled), len(body)) + pickled, body

@@ -8,19 +8,18 @@ import asyncio
 import contextlib
 import logging
 import os
-import pickle
 import socket
 import subprocess
 import sys
-from dataclasses import replace
 
 from service.errors import WorkerLostError
-from service.workers.frames import HEADER, JOB_NUMBER, frame
+from service.workers.frames import HEADER, JOB_NUMBER, job_frame, to_reply
 from service.workers.job import GRACE_S, Job, Reply, waited_too_long
 
 logger = logging.getLogger(__name__)
 
 LONGEST_RESTART_PAUSE_S = 10.0
+SOCKET_BUFFER_BYTES = 2**21  # A large cell in one write, as far as the system allows.
 # One worker is one core's work, and idle threads of a linear algebra library would only spin.
 SINGLE_THREADED = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
@@ -41,6 +40,8 @@ class _Worker:
     @classmethod
     async def spawn(cls) -> "_Worker":
         ours, theirs = socket.socketpair()
+        for end in (ours, theirs):
+            end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SOCKET_BUFFER_BYTES)
         with theirs:
             process = await asyncio.create_subprocess_exec(
                 *(sys.executable, "-P", "-m", "mtwf._launch", "service.workers.child"),
@@ -55,10 +56,10 @@ class _Worker:
         loop = asyncio.get_running_loop()
         self._job_number += 1
         number = self._job_number
+        if not self._writer.is_closing():
+            self._writer.writelines(job_frame(number, job))
         self._reply = loop.create_future()
         self._overdue = loop.call_later(max(job.remaining_s, 0) + GRACE_S, self._kill)
-        if not self._writer.is_closing():
-            self._writer.writelines(frame((number, replace(job.to_age(), body=b"")), job.body))
         try:
             return await self._reply
         except asyncio.CancelledError:
@@ -68,8 +69,8 @@ class _Worker:
 
     async def receive(self) -> Reply:
         pickle_bytes, body_bytes = HEADER.unpack(await self._reader.readexactly(HEADER.size))
-        reply: Reply = pickle.loads(await self._reader.readexactly(pickle_bytes))
-        return replace(reply, body=await self._reader.readexactly(body_bytes))
+        pickled = await self._reader.readexactly(pickle_bytes)
+        return to_reply(pickled, await self._reader.readexactly(body_bytes))
 
     def settle(self, outcome: Reply | Exception) -> None:
         if self._overdue:
@@ -110,6 +111,10 @@ class ProcessPool:
         await asyncio.gather(*self._supervisors, return_exceptions=True)
 
     async def run(self, job: Job) -> Reply:
+        if job.remaining_s > 0 and not self.waiting and not self._idle.empty():  # Spares a timer.
+            worker = self._idle.get_nowait()
+            if worker.is_alive:
+                return await worker.run(job)
         self.waiting += 1
         try:
             if job.remaining_s <= 0:

@@ -55,7 +55,7 @@ def _wider_frame() -> dict[str, Any]:
 def warm_up_aloud() -> None:
     """For commands: fill or mend the cache, once, and say why that takes a while."""
     if not is_compiled():
-        print("Compiling the solver, once; this takes about a minute.", file=sys.stderr)
+        print("Compiling the solver, once; this takes one or two minutes.", file=sys.stderr)
         warm_up()
 
 

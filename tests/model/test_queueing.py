@@ -8,7 +8,7 @@ from service.model.queueing import Traffic
 from tests.oracles.packet_queue import simulate_delays_s
 from tests.support import allocate, changed, codes, evaluate
 
-VOICE, VIDEO = TRAFFIC["voice"][1], TRAFFIC["video"][2] | {"mean_packet_bits": 100}
+VOICE, VIDEO = TRAFFIC["voice"].downlink, TRAFFIC["video"].uplink | {"mean_packet_bits": 100}
 
 
 def one_flow(flow, queue_model, **target):

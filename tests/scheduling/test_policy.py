@@ -18,7 +18,27 @@ def test_an_idle_cell_costs_nothing():
 
 def test_bits_are_spread_over_the_frames_that_they_have_left():
     answer = schedule(frame(rayleigh(1, 16), [queued("s", 0, 400_000, frames_left=10)]))
-    assert 40_000 <= taken(answer)["s"] < 60_000
+    assert 30_000 <= taken(answer)["s"] < 60_000
+
+
+def test_a_burst_that_is_still_arriving_is_sent_faster_than_one_that_has_ended():
+    def sent_bits(newest_age_s):
+        queue = {"bits": [200_000, 200_000], "age_s": [0.04, newest_age_s]}
+        service = {"id": "s", "user": "u0", "max_delay_s": 0.2, "downlink": queue}
+        return taken(schedule(frame(rayleigh(1, 64), [service])))["s"]
+
+    assert sent_bits(0.001) > 1.5 * sent_bits(0.03)
+
+
+def test_a_queue_that_has_missed_a_deadline_is_served_only_while_it_is_cheap():
+    def ask(bits, **options):
+        return schedule(frame(rayleigh(1, 32), [queued("s", 0, bits)], radio=CAPS), **options)
+
+    state = ask(1e7)["state"]
+
+    assert taken(ask(100_000)) == {"s": 100_000}
+    assert causes(ask(100_000, state=state)) == {"s": "power_cap"}
+    assert taken(ask(2000, state=state)) == {"s": 2000}
 
 
 def test_a_modem_keeps_a_frame_for_a_second_try():
@@ -29,8 +49,9 @@ def test_a_modem_keeps_a_frame_for_a_second_try():
 def test_a_few_bits_wait_while_they_can_unless_they_can_ride_along():
     voice = queued("voice", 0, 320, frames_left=6)
     flat = np.full((2, 2, 16), 1e-11)
-    assert taken(schedule(frame(flat, [voice]))) == {"voice": 0}
-    assert taken(schedule(frame(flat, [voice, queued("video", 0, 9000)])))["voice"] > 0
+    state = schedule(frame(flat, [queued("voice", 0, 320)]))["state"]
+    assert taken(schedule(frame(flat, [voice]), state=state)) == {"voice": 0}
+    assert taken(schedule(frame(flat, [voice, queued("video", 0, 9000)]), state=state))["voice"] > 0
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -120,7 +141,9 @@ def test_best_effort_shares_what_is_left_fairly(modem):
 
     sent = taken(answer)
     assert (sent["due"], answer["unserved"]) == (50_000, [])
-    assert [sent["f1"], sent["f2"] + sent["f3"]] == pytest.approx([sent["f0"]] * 2, rel=0.2)  # An MCS step.
+    assert [sent["f1"], sent["f2"] + sent["f3"]] == pytest.approx(
+        [sent["f0"]] * 2, rel=0.2
+    )  # An MCS step.
     assert sent["f2"] == pytest.approx(sent["f3"], abs=2)
     assert max(answer["node_power"]["relays_w"]) > 0.8 * CAPS["relay_max_power_w"]
 

@@ -48,7 +48,7 @@ def prove_bound(
     away about `slack_w` at most, which trades tightness for time.
     """
     services, users = len(instance.user), undominated.shape[1]
-    weights, terms = multipliers[2 * services :], _term_table(instance, multipliers)
+    weights, terms = multipliers[2 * services :], term_table(instance, multipliers)
     first_service = np.zeros(users + 1, np.int32)
     for user in range(users):
         first_service[user + 1] = first_service[user]
@@ -86,7 +86,7 @@ def prove_bound(
 
 
 @kernel
-def _term_table(instance: Instance, multipliers: Floats) -> Floats:
+def term_table(instance: Instance, multipliers: Floats) -> Floats:
     terms = rate_terms(instance, multipliers)
     table = np.empty((2, 4, len(terms)))
     for service in range(len(terms)):
@@ -99,6 +99,19 @@ def _term_table(instance: Instance, multipliers: Floats) -> Floats:
             table[direction, MAX_NATS, service] = terms[service, direction, 1]
             table[direction, MAX_SNR, service] = terms[service, direction, 2]
     return table
+
+
+@kernel
+def least_link_value(
+    link: Link, terms: Floats, service: int, snr_gap: float, aim_w: float, slack_w: float
+) -> float:
+    """Never above the link's least value for this service; near it, where that is below `aim_w`."""
+    anchor, least_w = max(math.sqrt(max(couplings(link))), LEAST_DRIVE_W), 0.0
+    for side in (1.0, -1.0):
+        span = service, service + 1
+        corner_w, aim_w = _walk(link, terms, span, snr_gap, anchor, side, aim_w, slack_w)
+        least_w = min(least_w, corner_w)
+    return least_w
 
 
 @inline_kernel

@@ -18,6 +18,7 @@ from service.solver.certified.infeasibility import check_caps_together, check_ea
 from service.solver.certified.primal_search import PrimalSearch
 from service.solver.certified.start import interleaved_assignment, starting_multipliers
 from service.solver.certified.task import Task, uncapped_task
+from service.solver.certified.tight_caps.decision import decide_feasibility
 from service.solver.instance import Reduction
 from service.solver.relays import shortlist_relays
 from service.solver.search import OutOfTime, SearchSettings, Solution, StopReason
@@ -57,7 +58,7 @@ def prove_lower_bound_w(
     """The bound alone, without the caps. None if time runs out first."""
     task = uncapped_task(reduction, settings, out_of_time)
     dual = _maximise_dual(task, _first_answer(task))
-    return None if dual is None else _proved_bound_w(task, dual)
+    return None if task.out_of_time() else _proved_bound_w(task, dual)
 
 
 def _first_answer(task: Task) -> Outcome:
@@ -86,26 +87,30 @@ def _under_the_caps(task: Task, uncapped: Outcome) -> Outcome:
 
 
 def _close_the_gap(task: Task, start: Outcome) -> Outcome:
-    dual = _maximise_dual(task, start)
-    if dual is None:
+    """If time runs out on the way, the dual is rounded as it stands, without a proof."""
+    if task.out_of_time():
         return start
-    bound_w = max(start.bound_w, _proved_bound_w(task, dual))
+    dual, bound_w = _maximise_dual(task, start), start.bound_w
+    if not task.out_of_time():
+        bound_w = max(bound_w, _proved_bound_w(task, dual))
     search = PrimalSearch(task, dual, bound_w, start.best)
     stop_reason = search.run(start.warm_genes)
+    if not search.best.is_valid and not task.out_of_time():
+        search = PrimalSearch(task, dual, bound_w, decide_feasibility(task, dual, search.best))
+        if search.best.is_valid or task.out_of_time():
+            stop_reason = search.run(search.best.genes)
     progress = bound_w, stop_reason, tuple(search.history_w)
     return Outcome(search.best, dual.multipliers, start.warm_genes, *progress)
 
 
-def _maximise_dual(task: Task, start: Outcome) -> DualPoint | None:
-    """None if time runs out first. Raises if the multipliers prove that the caps cannot hold."""
-    if task.out_of_time():
-        return None
+def _maximise_dual(task: Task, start: Outcome) -> DualPoint:
+    """As far as time allows. Raises if the multipliers prove that the caps cannot hold."""
     ascent, suspect = DualAscent(task, start.multipliers), tuning.SUSPECT_MARKUP
     for _ in ascent.reductions():
         if task.caps.enforced and (markup := (ascent.weights / task.caps.weights).max()) > suspect:
             suspect, dual = 3 * markup, ascent.point()
             check_caps_together(task.reduction, task.caps, dual.multipliers, dual.candidates)
-    return None if task.out_of_time() else ascent.point()
+    return ascent.point()
 
 
 def _proved_bound_w(task: Task, dual: DualPoint) -> float:
@@ -119,7 +124,7 @@ def _proved_bound_w(task: Task, dual: DualPoint) -> float:
 def _solution(task: Task, outcome: Outcome) -> Solution:
     best, bound_w, instance = outcome.best, outcome.bound_w, task.instance
     if not best.is_valid:
-        advice = "more time" if outcome.stop_reason == "time_limit" else "a larger population"
+        advice = "more time" if outcome.stop_reason == "time_limit" else "another seed"
         raise NoAllocationFoundError(
             f"no allocation within the caps was found, and none is ruled out; try {advice}, or "
             f"higher caps: the closest was {100 * (best.cost_w / BROKEN_CAP_COST - 1):.3g} % above"

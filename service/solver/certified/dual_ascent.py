@@ -133,7 +133,7 @@ class DualAscent:
 
     def _has_drifted(self) -> bool:
         """Whether the weights have moved so far that a relay left off the list may be the best."""
-        if not self._task.caps.enforced or len(self._task.order) <= tuning.FEW_SUBCARRIERS:
+        if not self._task.caps.enforced or self._lists_all(self._listed_at):
             return False
         drift = self.weights / self._listed_at
         return bool(drift.max() > tuning.RELAY_MARGIN * drift.min())
@@ -145,8 +145,12 @@ class DualAscent:
             self._tabulated = None
         return drifted
 
+    def _lists_all(self, weights: Floats) -> bool:
+        is_tight = (weights / self._task.caps.weights).max() > tuning.TIGHT_MARKUP
+        return bool(is_tight) or len(self._task.order) <= tuning.FEW_SUBCARRIERS
+
     def _list_relays(self) -> Ints:
         instance = self._task.instance
-        margin = tuning.RELAY_MARGIN if len(self._task.order) > tuning.FEW_SUBCARRIERS else math.inf
+        margin = math.inf if self._lists_all(self.weights) else tuning.RELAY_MARGIN
         length = min(instance.bs_loss.shape[1], tuning.SHORTLIST_LENGTH)
         return shortlist_relays(instance, self.weights, margin, length)

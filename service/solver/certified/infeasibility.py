@@ -51,7 +51,7 @@ def check_caps_together(
     Weigh only those nodes' powers. If the least weighted power that meets the demands is above the
     weighted caps, at least one cap is broken in every allocation (Farkas' lemma).
     """
-    instance, nodes = reduction.instance, reduction.problem.nodes
+    instance = reduction.instance
     offset = instance.demand_nats.size
     capped = np.flatnonzero(multipliers[offset:] > caps.weights)
     worth_w = multipliers[offset + capped] * caps.max_power_w[capped]
@@ -66,27 +66,31 @@ def check_caps_together(
     least_w = prove_bound(
         instance, caps._replace(enforced=False), undominated, multipliers, hints, slack_w
     )
-    if least_w <= allowed_w * (1 + 1e-9):
-        return
-    factor = least_w / allowed_w
-    listed = name_some([f"{nodes[i].name} ({nodes[i].max_power_w:.4g} W)" for i in at_fault])
-    faults = [
-        FieldFault(
-            nodes[i].cap_path,
-            f"{nodes[i].name} is capped at {nodes[i].max_power_w:.4g} W; raised in step with the "
-            f"other caps at fault, it needs at least {factor * nodes[i].max_power_w:.4g} W",
-        )
-        for i in at_fault
-    ]
-    raise InfeasibleError(
-        f"the demands cannot be met within the cap(s) of {listed}: "
-        f"they would have to rise by at least {100 * (factor - 1):.3g} %. "
-        + heaviest_services(reduction, multipliers),
-        faults,
-    )
+    if least_w > allowed_w * (1 + 1e-9):
+        raise caps_too_low(reduction, at_fault.tolist(), multipliers, least_w / allowed_w)
 
 
-def heaviest_services(reduction: Reduction, multipliers: Floats) -> str:
+def caps_too_low(
+    reduction: Reduction, at_fault: list[int], multipliers: Floats, factor: float | None
+) -> InfeasibleError:
+    """`factor` is how far these nodes' caps would have to rise, where the proof tells."""
+    nodes, faults = [reduction.problem.nodes[index] for index in at_fault], []
+    for node in nodes:
+        message = f"{node.name} is capped at {node.max_power_w:.4g} W"
+        if factor:
+            message += "; raised in step with the other caps at fault, it needs at least "
+            message += f"{factor * node.max_power_w:.4g} W"
+        faults.append(FieldFault(node.cap_path, message))
+    listed = name_some([f"{node.name} ({node.max_power_w:.4g} W)" for node in nodes])
+    cause = "however many whole subcarriers each service gets, one of them is broken"
+    if factor:
+        cause = f"they would have to rise by at least {100 * (factor - 1):.3g} %"
+    heaviest = _heaviest_services(reduction, multipliers)
+    detail = f"the demands cannot be met within the cap(s) of {listed}: {cause}. {heaviest}"
+    return InfeasibleError(detail, faults)
+
+
+def _heaviest_services(reduction: Reduction, multipliers: Floats) -> str:
     """Names those whose demands are worth the most at these multipliers."""
     demand_nats, problem = reduction.instance.demand_nats, reduction.problem
     worth_w = (multipliers[: demand_nats.size].reshape(-1, 2) * demand_nats).sum(axis=1)

@@ -35,7 +35,7 @@ class PrimalSearch:
         self._enough_w = bound_w * (1 + settings.gap_tolerance * (1 - 1e-6))
         stall_work = tuning.CAPPED_STALL_WORK if caps.enforced else tuning.STALL_WORK
         stall_work += tuning.STALL_WORK_PER_SUBCARRIER * len(task.order)
-        self._patience: float = settings.population * stall_work
+        self._patience: float = max(settings.population, tuning.LEAST_STALL) * stall_work
         self._work_at_progress = 0.0
         self._costs_w: dict[bytes, float] = {}  # Of the chromosomes that have been improved.
 

@@ -4,6 +4,7 @@
 SHORTLIST_LENGTH = 8  # More than this are rarely undominated, and each costs a candidate.
 RELAY_MARGIN = 1.3  # Caps move the weights, so relays this close to undominated stay listed.
 FEW_SUBCARRIERS = 16  # Up to here an answer's weights can end far from the dual's: list them all.
+TIGHT_MARKUP = 10.0  # Likewise from this weight on: lists that keep changing lead the dual astray.
 
 # The dual ascent. Smoothing is relative to what the demands are worth on each open subcarrier.
 FIRST_SMOOTHING = 0.07  # Wide enough for Newton's method to converge from a rough assignment.
@@ -25,6 +26,7 @@ PROOF_SLACK = 0.03
 # The search. Work is counted in subcarriers visited, not in seconds, so that answers repeat.
 STALL_WORK = 800  # Without progress, for each member of the population,
 STALL_WORK_PER_SUBCARRIER = 3  # and more on a longer chromosome.
+LEAST_STALL = 8  # A smaller population is given as much, or it would stall before it breeds.
 CAPPED_STALL_WORK = 15_000  # Under caps, one exact cost takes about ten fills.
 CHROMOSOME_WORK = 400  # What one chromosome costs outside the kernels.
 ESTIMATE_WORK = 0.3  # What the estimate of one move costs.
@@ -32,5 +34,18 @@ MUTATIONS_PER_CHROMOSOME = 5  # Local search would undo fewer.
 FIRST_PARTNERS = 4  # Of a swap. More are tried once these stop helping.
 NODE_ELASTICITY = 0.3  # The typical -d ln(power) / d ln(weight) of a node.
 
-# Enumeration.
 MOST_ENUMERATED = 8  # Subcarriers: 3^8 subsets of subsets take about a millisecond.
+
+# Tight caps: the search for any allocation, and the proof by whole counts.
+CAP_ROUNDS, ROUNDS_PER_PROOF = 150, 50  # Hardly any search that succeeds at all takes more.
+MOVES_PER_SUBCARRIER = 30  # In one round,
+MOST_VISITS = 4e6  # unless that visits more subcarriers, so that the clock is asked in time.
+SHARPNESS = 6  # The power of a node's load in the penalty: near the greatest load, yet smooth.
+LEAST_LOAD = 0.7  # A lighter node's penalty starts to rise from here, so that it can take more.
+TEMPERATURE = 0.3  # Of one subcarrier's weighted power: how far a move may go uphill at first,
+COOLING = 0.05  # and what is left of that by the next proof.
+NEAR_MISS = 1.03  # From this load down, exact water filling may bring every node within its cap.
+WEIGHT_RANGE = 1e4  # Between the weight of a node with power to spare and a binding cap's.
+USER_WEIGHT_FACTORS = (0.1, 0.4, 1.0, 3.0, 10.0, 100.0)  # A user's cap is priced at the best.
+MOST_COUNTED = 400  # Subcarriers: the proof takes their square in time.
+WEIGHT_STEP = 0.5  # A node's weight follows its load to this power.

@@ -1,0 +1,1 @@
+"""At the edge of feasibility: find any allocation within the caps, or prove there is none."""
