@@ -150,7 +150,8 @@ def _check_caps(problem: Problem, evaluation: Evaluation) -> None:
 
 
 def _check_reserved(problem: Problem, allocation: Allocation, evaluation: Evaluation) -> None:
-    if used := problem.reserved_subcarriers.intersection(allocation.subcarrier.tolist()):
+    reserved = problem.reserved_subcarriers
+    if used := reserved and reserved.intersection(allocation.subcarrier.tolist()):
         message = (
             f"power is sent on {len(used)} of reserved_subcarriers, first on {min(used)}; "
             "they carry nothing"

@@ -105,7 +105,12 @@ def grant_formats(modem: Modem, columns: int) -> Formats:
 
 
 def grant_error_rates(
-    modem: Modem, mcs: Ints, block_bits: ArrayLike, snr: Floats, columns: NDArray[np.intp], margin: Floats
+    modem: Modem,
+    mcs: Ints,
+    block_bits: ArrayLike,
+    snr: Floats,
+    columns: NDArray[np.intp],
+    margin: Floats,
 ) -> list[float]:
     """`block_error_rate` at the `effective_snr` over `margin`, for grants laid end to end."""
     beta, points_db = _figures(modem.mcs_table)

@@ -4,6 +4,7 @@ Arrays over nodes hold the base station, then the users, then the relays.
 Arrays over directions hold the downlink, then the uplink.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -68,21 +69,21 @@ class Problem:
     def max_nats(self) -> float:
         return self.max_bits_per_symbol * math.log(2)
 
-    @property
+    @functools.cached_property
     def required_rate_bps(self) -> Floats:
         """Shape (services, directions)."""
         rates = [flow.required_rate_bps if flow else 0.0 for s in self.services for flow in s.flows]
         return np.array(rates).reshape(-1, 2)
 
-    @property
+    @functools.cached_property
     def service_user(self) -> Ints:
         return np.array([service.user for service in self.services], np.int32)
 
-    @property
+    @functools.cached_property
     def max_power_w(self) -> Floats:
         return np.array([node.max_power_w for node in self.nodes])
 
-    @property
+    @functools.cached_property
     def power_weights(self) -> Floats:
         """The watts that each node draws for one watt sent."""
         return np.array([1 / node.efficiency for node in self.nodes])

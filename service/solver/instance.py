@@ -64,23 +64,29 @@ class Reduction:
 def reduce_problem(problem: Problem) -> Reduction:
     demand_nats = problem.required_rate_bps / problem.bps_per_nat
     user = problem.service_user
-    active = np.flatnonzero(demand_nats.any(axis=1))
-    active = active[np.argsort(user[active], kind="stable")]
+    users, demands = user.tolist(), demand_nats.tolist()
+    by_user = sorted((s for s in range(len(users)) if any(demands[s])), key=users.__getitem__)
+    active = np.array(by_user, np.int32)
+    user, demand_nats = user[active], demand_nats[active]
     bs_loss, user_loss, usable = _losses(problem.noise_w, problem.bs_gain, problem.user_gain)
-    live = np.flatnonzero(usable[:, user[active]].any(axis=1))
-    if len(live) < len(usable):
+    live = np.arange(len(usable), dtype=np.int32)
+    if np.count_nonzero(usable) < usable.size:
+        live = live[usable[:, user].any(axis=1)]
         bs_loss, user_loss, usable = bs_loss[live], user_loss[live], usable[live]
     max_nats = min(problem.max_nats, OVERFLOW_BITS_PER_SYMBOL * math.log(2))
-    needed = subcarriers_needed(demand_nats[active], max_nats)
-    demands = user[active], demand_nats[active], needed
-    instance = Instance(bs_loss, user_loss, usable, *demands, problem.snr_gap, max_nats)
-    return Reduction(problem, instance, live.astype(np.int32), active.astype(np.int32))
+    services = user, demand_nats, subcarriers_needed(demand_nats, max_nats)
+    instance = Instance(bs_loss, user_loss, usable, *services, problem.snr_gap, max_nats)
+    return Reduction(problem, instance, live, active)
 
 
+@kernel
 def subcarriers_needed(demand_nats: Floats, max_nats: float) -> Ints:
-    # The allowance keeps a demand of exactly k full subcarriers from rounding up to k + 1.
-    needed = np.ceil(demand_nats.max(axis=1) / max_nats * (1 - 1e-12))
-    return np.asarray(np.minimum(np.maximum(needed, 1), 2**30), np.int32)
+    needed = np.empty(len(demand_nats), np.int32)
+    for service in range(len(needed)):
+        # The allowance keeps a demand of exactly k full subcarriers from rounding up to k + 1.
+        full = max(demand_nats[service, 0], demand_nats[service, 1]) / max_nats * (1 - 1e-12)
+        needed[service] = min(max(np.ceil(full), 1.0), 2.0**30)
+    return needed
 
 
 @kernel

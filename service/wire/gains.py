@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import struct
 
 import numpy as np
 
@@ -51,8 +52,8 @@ def _from_lists(given: dict[str, Matrix | None], unit: str, limits: Limits) -> F
     _enforce_size(shape, limits, widest, widest)
     values = np.empty(shape)
     for target, matrix in zip(values, matrices.values(), strict=True):
-        numbers = itertools.chain.from_iterable(matrix)
-        target[:] = np.fromiter(numbers, np.float64, relays * len(matrix[0])).reshape(relays, -1)
+        pack = struct.Struct(f"{len(matrix[0])}d").pack  # Twice as fast as NumPy on a list.
+        target[:] = np.frombuffer(b"".join(itertools.starmap(pack, matrix))).reshape(relays, -1)
     if fault := _first_fault(values, unit):
         (index, row, column), cause = fault
         raise InvalidRequestError.at(f"{list(matrices)[index]}[{row}][{column}]", cause)

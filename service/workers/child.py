@@ -29,8 +29,8 @@ class _Lifeline(threading.Thread):
 
 def main() -> None:
     # A signal to the whole group is for the server, which still needs us for what is in flight.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)
+    for ignored in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(ignored, signal.SIG_IGN)
     lifeline = _Lifeline(daemon=True)
     lifeline.start()
     configure_logging()

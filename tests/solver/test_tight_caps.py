@@ -57,16 +57,17 @@ def test_whole_counts_never_rule_out_caps_that_an_allocation_keeps(load, seed, m
     request = make_request(Size(12, 2, 4, 2 + seed % 3), load, seed=seed)
     thrifty = {f"{('bs', 'user', 'relay')[seed % 3]}_efficiency": 0.2}
     request = caps_around(request, allocate(request | {"radio": thrifty}), 1.0001)
-    tried, maximise_dual = [], driver._maximise_dual
+    tried, maximise_dual = [], driver.maximise_dual
 
-    def also_try_the_counts(task, start):
-        dual = maximise_dual(task, start)
+    def also_try_the_counts(task, multipliers):
+        dual = maximise_dual(task, multipliers)
+        genes = driver._first_answer(task).best.genes
         for spread in (0, 0.3, 1) if task.caps.enforced else ():
             jolt = np.random.default_rng(seed).lognormal(0, spread, len(dual.weights))
-            tried.append(decision._check_counts(task, dual.weights * jolt, start.best.genes))
+            tried.append(decision._check_counts(task, dual.weights * jolt, genes))
         return dual
 
-    monkeypatch.setattr(driver, "_maximise_dual", also_try_the_counts)
+    monkeypatch.setattr(driver, "maximise_dual", also_try_the_counts)
 
     assert attempt(request)[1] != "infeasible"
     assert tried

@@ -11,10 +11,10 @@ from service.solver.assignment import repair_genes
 from service.solver.certified import tuning
 from service.solver.certified.bound import prove_bound
 from service.solver.certified.capped_filling import BROKEN_CAP_COST
-from service.solver.certified.dual_ascent import DualAscent, DualPoint
+from service.solver.certified.dual_ascent import DualPoint, maximise_dual
 from service.solver.certified.filling import new_filling
 from service.solver.certified.incumbent import Incumbent, filled
-from service.solver.certified.infeasibility import check_caps_together, check_each_cap
+from service.solver.certified.infeasibility import check_each_cap
 from service.solver.certified.primal_search import PrimalSearch
 from service.solver.certified.start import interleaved_assignment, starting_multipliers
 from service.solver.certified.task import Task, uncapped_task
@@ -57,7 +57,7 @@ def prove_lower_bound_w(
 ) -> float | None:
     """The bound alone, without the caps. None if time runs out first."""
     task = uncapped_task(reduction, settings, out_of_time)
-    dual = _maximise_dual(task, _first_answer(task))
+    dual = maximise_dual(task, _first_answer(task).multipliers)
     return None if task.out_of_time() else _proved_bound_w(task, dual)
 
 
@@ -90,7 +90,7 @@ def _close_the_gap(task: Task, start: Outcome) -> Outcome:
     """If time runs out on the way, the dual is rounded as it stands, without a proof."""
     if task.out_of_time():
         return start
-    dual, bound_w = _maximise_dual(task, start), start.bound_w
+    dual, bound_w = maximise_dual(task, start.multipliers), start.bound_w
     if not task.out_of_time():
         bound_w = max(bound_w, _proved_bound_w(task, dual))
     search = PrimalSearch(task, dual, bound_w, start.best)
@@ -101,16 +101,6 @@ def _close_the_gap(task: Task, start: Outcome) -> Outcome:
             stop_reason = search.run(search.best.genes)
     progress = bound_w, stop_reason, tuple(search.history_w)
     return Outcome(search.best, dual.multipliers, start.warm_genes, *progress)
-
-
-def _maximise_dual(task: Task, start: Outcome) -> DualPoint:
-    """As far as time allows. Raises if the multipliers prove that the caps cannot hold."""
-    ascent, suspect = DualAscent(task, start.multipliers), tuning.SUSPECT_MARKUP
-    for _ in ascent.reductions():
-        if task.caps.enforced and (markup := (ascent.weights / task.caps.weights).max()) > suspect:
-            suspect, dual = 3 * markup, ascent.point()
-            check_caps_together(task.reduction, task.caps, dual.multipliers, dual.candidates)
-    return ascent.point()
 
 
 def _proved_bound_w(task: Task, dual: DualPoint) -> float:

@@ -36,6 +36,8 @@ def descend(
             estimate_w -= gain_w
         if estimate_w == before_w and partners >= largest_group(sweep):
             break
+        if 0.9 * before_w < estimate_w < 2 * enough_w:
+            break  # A wider search would cost much and win little.
         if estimate_w > 0.7 * before_w:
             partners *= 4
         start = (start + len(genes) // 3 + 1) % len(genes)

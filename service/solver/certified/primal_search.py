@@ -110,6 +110,8 @@ class PrimalSearch:
     def _stop_reason(self) -> StopReason | None:
         if self.best.cost_w <= self._enough_w:
             return "gap_reached"
-        if self._filling.work[0] - self._work_at_progress > self._patience:
+        room_w = tuning.NEAR_GAP * (self._enough_w - self._bound_w)
+        share = min((self.best.cost_w - self._enough_w) / room_w, 1.0) if room_w > 0 else 1.0
+        if self._filling.work[0] - self._work_at_progress > share * self._patience:
             return "stalled"
         return "time_limit" if self._task.out_of_time() else None

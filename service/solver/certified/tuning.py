@@ -16,6 +16,7 @@ LEAST_RADIUS_PER_SMOOTHING = 0.03  # A radius that shrinks to this has met a kin
 LEAST_SAMPLE = 64  # Until the last steps, an even sample of the subcarriers stands for all,
 SAMPLE_PER_SERVICE = 8  # provided that each service has a few of them.
 MAX_REDUCTIONS, MAX_STEPS_PER_REDUCTION = 60, 25  # Reached only where the caps cannot hold.
+WORK_PER_CALL = 2000  # Candidates tabulated between two looks at the clock: some 0.2 ms.
 MAX_DUAL_MARKUP = 1e12  # Keeps a cap's multiplier finite there.
 SUSPECT_MARKUP = 4.0  # From here on, it pays to try to prove that they cannot.
 
@@ -27,6 +28,7 @@ PROOF_SLACK = 0.03
 STALL_WORK = 800  # Without progress, for each member of the population,
 STALL_WORK_PER_SUBCARRIER = 3  # and more on a longer chromosome.
 LEAST_STALL = 8  # A smaller population is given as much, or it would stall before it breeds.
+NEAR_GAP = 3.0  # Within this many tolerances there is little to win, and patience shrinks.
 CAPPED_STALL_WORK = 15_000  # Under caps, one exact cost takes about ten fills.
 CHROMOSOME_WORK = 400  # What one chromosome costs outside the kernels.
 ESTIMATE_WORK = 0.3  # What the estimate of one move costs.

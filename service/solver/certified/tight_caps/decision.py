@@ -7,7 +7,7 @@ import numpy as np
 
 from service.arrays import Floats, Ints
 from service.solver.certified import tuning
-from service.solver.certified.dual_ascent import DualAscent, DualPoint
+from service.solver.certified.dual_ascent import DualPoint, maximise_dual
 from service.solver.certified.dual_function import VALUE
 from service.solver.certified.filling import new_filling
 from service.solver.certified.incumbent import Incumbent, filled
@@ -77,10 +77,7 @@ def _check_counts(task: Task, weights: Floats, genes: Ints) -> None:
     caps = task.caps._replace(weights=weights, enforced=False)
     weighted = dataclasses.replace(task, caps=caps, shortlist=shortlist)
     start = filled(weighted, genes, weights, shortlist, new_filling(instance))
-    ascent = DualAscent(weighted, starting_multipliers(instance, weights, start.rates))
-    for _ in ascent.reductions():
-        pass
-    dual = ascent.point()
+    dual = maximise_dual(weighted, starting_multipliers(instance, weights, start.rates))
     price_w = -np.minimum(dual.candidates.table[dual.candidates.best, VALUE], 0.0)
     multipliers = dual.multipliers.copy()
     multipliers[instance.demand_nats.size :] *= task.caps.max_power_w < math.inf
