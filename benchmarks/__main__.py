@@ -6,7 +6,10 @@ from pathlib import Path
 from service.workers.cores import usable_cores
 from service.workers.warm_up import warm_up
 
-PARTS = ("latency", "warm_start", "scaling", "peers", "soak", "quality")
+PARTS = (
+    *("latency", "schedule_latency", "time_limit", "warm_start", "scaling", "soak"),
+    *("quality", "tight_caps", "peers", "energy", "capacity"),
+)
 
 
 def main():

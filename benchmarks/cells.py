@@ -10,6 +10,8 @@ from service.lab.channels.fading import ModelledFading
 from service.lab.emulator.experiment import Conditions, new_experiment
 from service.lab.presets import CELLS, path_gains, preset_request
 
+OVERLOAD = ("voice", "video", "video", "gaming", "web", "web")  # Twice the preset's bits.
+
 
 def preset_experiment(
     preset, users, seed, *, frames=500, doppler_hz=0, modem=False, traffic=None, **conditions

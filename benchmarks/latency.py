@@ -19,6 +19,8 @@ SINGLE_USER = [
     Size(3300, 16, 32),
 ]
 MULTI_USER = [Size(273, 8, 8, 4), Size(273, 8, 32, 32)]
+# For the median and the 99th percentile, over the floor's median.
+TARGETS = {Size(16, 6, 2): "2.5, 6", Size(64, 6, 4): "", Size(273, 8, 8): "0.9, 2.5"}
 CAP_KINDS = ("user", "bs", "relay")
 
 
@@ -51,13 +53,10 @@ def _row(label, requests, service, floor):
         ours += _time_post(service.url, bodies)
         floors += _time_post(floor.url, bodies)
     (ours_ms, solver_ms), (floor_ms, _) = (np.array(t[len(bodies) :]).T for t in (ours, floors))
-    figures = [
-        *np.percentile(ours_ms, [50, 99]),
-        np.median(solver_ms),
-        *np.percentile(floor_ms, [50, 99]),
-    ]
-    ratio = np.median(ours_ms) / np.median(floor_ms)
-    return [label, len(ours_ms), *(f"{value:.1f}" for value in figures), f"{ratio:.2f}"]
+    median_ms, p99_ms, floor_ms = *np.percentile(ours_ms, [50, 99]), np.median(floor_ms)
+    times = (f"{value:.1f}" for value in (median_ms, p99_ms, np.median(solver_ms), floor_ms))
+    ratios = f"{median_ms / floor_ms:.2f}, {p99_ms / floor_ms:.2f}"
+    return [label, *times, ratios, TARGETS.get(label, "10" if "capped" in str(label) else "3")]
 
 
 def run():
@@ -69,5 +68,5 @@ def run():
         rows += [
             _row(f"{size}, capped", capped_mix(size, 2)[0], service, floor) for size in MULTI_USER
         ]
-    header = ["Problem", "Requests", "Median ms", "p99 ms", "Solver ms", "Floor ms", "Floor p99 ms"]
-    return markdown_table([*header, "x floor"], rows)
+    header = ["Problem", "Median ms", "p99 ms", "Solver ms", "Floor ms", "x floor", "Target"]
+    return markdown_table(header, rows)

@@ -2,6 +2,7 @@
 
 import http.client
 import time
+from concurrent.futures import ProcessPoolExecutor
 
 import orjson
 import psutil
@@ -10,6 +11,7 @@ from schemas.requests import AllocateRequest
 from service.client import LocalClient
 from service.settings import Limits
 from service.wire.scenario import to_problem
+from service.workers.cores import usable_cores
 
 
 def allocate(request, **options):
@@ -39,8 +41,23 @@ class Caller:
         return response.status, orjson.loads(content), elapsed_ms
 
 
+class RecordingClient(LocalClient):
+    def __init__(self):
+        self.bodies = []
+
+    def post(self, route, body):
+        self.bodies.append(body)
+        return super().post(route, body)
+
+
 def workers_of(service):
     return psutil.Process(service.process.pid).children()
+
+
+def on_all_cores(function, cases):
+    """For runs that are not timed."""
+    with ProcessPoolExecutor(usable_cores()) as pool:
+        return list(pool.map(function, *zip(*cases, strict=True)))
 
 
 def percent(ratio):

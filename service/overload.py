@@ -58,6 +58,9 @@ def solve_or_drop(
     problem: Problem, settings: SearchSettings, out_of_time: OutOfTime
 ) -> tuple[Solution, dict[int, Dropped]]:
     """The solution for the services that are served, and why each other one is not."""
+    # With many services there are many trials, and one near the edge would use up the time.
+    is_small = len(problem.services) <= MOST_SERVICES_FOR_ALL_SUBSETS
+    settings = dataclasses.replace(settings, decides_tight_caps=is_small)
     with contextlib.suppress(InfeasibleError, NoAllocationFoundError):
         return solve(problem, settings, out_of_time), {}
     log_cost, trials = _log_costs(problem), _Trials(problem, settings, out_of_time)

@@ -25,6 +25,7 @@ class SearchSettings:
     gap_tolerance: float
     history: bool
     warm_start: Ints | None  # For each subcarrier of the problem, a service's index or -1.
+    decides_tight_caps: bool = True  # Spend up to seconds on caps that the usual search misses.
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from service.arrays import Floats, Ints
 from service.lab.emulator.experiment import Experiment
 from service.model.link import forward_snrs
-from service.model.modem import block_error_rate, effective_snr
+from service.model.modem import grant_error_rates
 from service.scheduling.frame import Grant
 
 MARGIN_RANGE_DB = -10.0, 20.0
@@ -59,22 +59,29 @@ class Air:
         nats = np.minimum(np.log1p(snr / problem.snr_gap), problem.max_nats)
         bits = nats * (problem.bps_per_nat * self._experiment.conditions.frame_s)
         taken_bits, spans = decision.taken_bits.tolist(), list[Span]()
-        for grant, queues in decision.grants:
+        error_rates = self._error_rates([grant for grant, _ in decision.grants], snr)
+        for (grant, queues), error_rate in zip(decision.grants, error_rates, strict=True):
             if grant.block_bits is None:
                 through = [(0.0, float(bits[grant.flow % 2, grant.subcarriers].sum()))]
             else:
-                is_lost = self._draw_losses(grant, snr[grant.flow % 2, grant.subcarriers])
-                through = _good_stretches(is_lost, grant.block_bits)
+                through = _good_stretches(self._draw_losses(grant, error_rate), grant.block_bits)
             spans += _by_queue(through, queues, taken_bits)
         return np.array(spans, float).reshape(-1, 3)
 
-    def _draw_losses(self, grant: Grant, snr: Floats) -> np.ndarray:
+    def _error_rates(self, grants: list[Grant], snr: Floats) -> list[float]:
+        modem, conditions = self._experiment.modem, self._experiment.conditions
+        if modem is None or not grants or grants[0].mcs is None:
+            return [0.0] * len(grants)
+        snrs = np.concatenate([snr[grant.flow % 2, grant.subcarriers] for grant in grants])
+        mcs, block_bits, columns = np.array(
+            [(g.mcs, g.block_bits, len(g.subcarriers)) for g in grants]
+        ).T
+        loss = np.full(len(grants), 10 ** (conditions.receiver_loss_db / 10))
+        return grant_error_rates(modem, mcs, block_bits, np.maximum(snrs, 1e-12), columns, loss)
+
+    def _draw_losses(self, grant: Grant, error_rate: float) -> np.ndarray:
         modem, conditions = self._experiment.modem, self._experiment.conditions
         assert modem is not None
-        assert grant.mcs is not None
-        scheme = modem.schemes[grant.mcs]
-        true_snr = effective_snr(scheme, snr) / 10 ** (conditions.receiver_loss_db / 10)
-        error_rate = block_error_rate(scheme, grant.block_bits or 0, true_snr)
         is_lost = self._rng.random(modem.cycles_per_frame) < error_rate
         lost, target = int(np.count_nonzero(is_lost)), modem.target_bler
         self.blocks, self.lost_blocks = self.blocks + len(is_lost), self.lost_blocks + lost

@@ -30,8 +30,11 @@ def run_scheduler(experiment: Experiment, name: str, client: Client) -> Outcome:
     return outcome
 
 
-def best_of_densities(experiment: Experiment, name: str) -> Outcome:
-    """With hindsight: the least energy that satisfies 90 % of the users, or else the most users."""
+def best_of_densities(experiment: Experiment, name: str, near_w: float | None = None) -> Outcome:
+    """With hindsight: the least energy that satisfies 90 % of the users, or else the most users.
+
+    `near_w` is the best density of a like experiment, and spares the coarse sweep.
+    """
     gains = np.maximum(experiment.gains_at(0.0).astype(float), 1e-300)
     loss_w = experiment.problem.noise_w * ((gains[0] ** -0.5 + gains[1:] ** -0.5) ** 2).min(axis=1)
     typical_w = float(np.median(loss_w[loss_w < 1e100])) / 2 if (loss_w < 1e100).any() else 1.0
@@ -48,7 +51,8 @@ def best_of_densities(experiment: Experiment, name: str) -> Outcome:
             return math.inf, -(outcome.energy_j_per_bit or math.inf)
         return outcome.satisfied_users, outcome.in_time_bps
 
-    best = max(map(run, SWEPT_SNRS_DB), key=merit)
+    swept_db = SWEPT_SNRS_DB if near_w is None else [10 * math.log10(near_w / typical_w)]
+    best = max(map(run, swept_db), key=merit)
     for step_db in FINER_STEPS_DB:
         best = max(best, run(best[0] - step_db), run(best[0] + step_db), key=merit)
     return best[1]

@@ -70,7 +70,7 @@ def _first_answer(task: Task) -> Outcome:
         repair_genes(instance, task.shortlist, genes, 0)
         return filled(task, genes, task.caps.weights, task.shortlist, new_filling(instance))
 
-    best = fill(interleaved_assignment(instance, task.order))
+    best = fill(interleaved_assignment(instance, task.floors, task.order))
     if warm_start is not None:
         warm = fill(task.reduction.owners(warm_start))
         if warm.cost_w < best.cost_w:
@@ -95,7 +95,7 @@ def _close_the_gap(task: Task, start: Outcome) -> Outcome:
         bound_w = max(bound_w, _proved_bound_w(task, dual))
     search = PrimalSearch(task, dual, bound_w, start.best)
     stop_reason = search.run(start.warm_genes)
-    if not search.best.is_valid and not task.out_of_time():
+    if not search.best.is_valid and task.settings.decides_tight_caps and not task.out_of_time():
         search = PrimalSearch(task, dual, bound_w, decide_feasibility(task, dual, search.best))
         if search.best.is_valid or task.out_of_time():
             stop_reason = search.run(search.best.genes)

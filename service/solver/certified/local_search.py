@@ -16,13 +16,13 @@ from service.solver.instance import OFF
 
 @kernel
 def descend(
-    around: Neighbourhood, genes: Ints, work: Floats, start: int, enough_w: float, max_work: float
+    around: Neighbourhood, genes: Ints, work: Floats, start: int, enough_w: float, work_limit: float
 ) -> None:
     """Improve `genes` until the estimate is within `enough_w` of the dual, or nothing helps."""
     instance, caps, candidates, lookup, multipliers = around
     estimate, estimate_w = new_estimate(instance, caps, candidates, lookup, multipliers, genes)
     work[0] += len(genes)
-    work_limit, partners = work[0] + max_work, FIRST_PARTNERS
+    partners = FIRST_PARTNERS
     while estimate_w > enough_w and work[0] < work_limit:
         before_w = estimate_w
         sweep = new_sweep(

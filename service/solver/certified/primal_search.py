@@ -84,16 +84,27 @@ class PrimalSearch:
 
     def _improve(self, genes: Ints, start: int) -> float:
         """Repair `genes` and search around them, from subcarrier `start` on; return their cost."""
-        work = self._filling.work
-        work[0] += tuning.CHROMOSOME_WORK
+        self._filling.work[0] += tuning.CHROMOSOME_WORK
         repair_genes(self._task.instance, self._dual.shortlist, genes, start)
-        repaired, room_w = genes.copy(), 0.8 * (self._enough_w - self._dual.value_w)
-        descend(self._around, genes, work, start, room_w, self._patience)
+        repaired = genes.copy()
+        self._descend(genes, start)
         if genes.tobytes() in self._costs_w:  # The estimate leads nowhere new, so do without it.
             genes[:] = repaired
         if (key := genes.tobytes()) not in self._costs_w:
             self._costs_w[key] = self._offer(genes)
         return self._costs_w[key]
+
+    def _descend(self, genes: Ints, start: int) -> None:
+        """In turns that double, with a look at the clock after each."""
+        work, room_w = self._filling.work, 0.8 * (self._enough_w - self._dual.value_w)
+        end = work[0] + self._patience / 4 + tuning.DESCENT_WORK_PER_SUBCARRIER * len(genes)
+        turn = tuning.FIRST_DESCENT_WORK + 2.0 * len(genes)
+        while work[0] < end:
+            turn_end = min(work[0] + turn, end)
+            descend(self._around, genes, work, start, room_w, turn_end)
+            if work[0] < turn_end or self._task.out_of_time():
+                return
+            turn, start = 2 * turn, (start + len(genes) // 3) % len(genes)
 
     def _offer(self, genes: Ints) -> float:
         """The exact cost of a valid chromosome, which becomes `best` if it is."""

@@ -1,5 +1,7 @@
 """Where the search starts: a first assignment, and the multipliers that it suggests."""
 
+import math
+
 import numpy as np
 
 from service.arrays import Floats, Ints
@@ -9,10 +11,9 @@ from service.solver.instance import Instance, Rates, link_at
 
 
 @kernel
-def interleaved_assignment(instance: Instance, order: Ints) -> Ints:
-    """Subcarriers in proportion to the demands, each service's spread evenly along `order`."""
-    demand_nats, spare = instance.demand_nats.sum(axis=1), len(order) - instance.needed.sum()
-    count = instance.needed + spare * demand_nats / demand_nats.sum()
+def interleaved_assignment(instance: Instance, floors: Floats, order: Ints) -> Ints:
+    """Counts that would suit flat channels, each service spread evenly along `order`."""
+    count = _flat_channel_counts(instance, floors)
     owner = np.empty(len(order), np.int32)
     credit = np.zeros(len(count))
     for n in order:
@@ -24,6 +25,45 @@ def interleaved_assignment(instance: Instance, order: Ints) -> Ints:
         owner[n] = richest
         credit[richest] -= len(order)
     return owner
+
+
+@kernel
+def _flat_channel_counts(instance: Instance, floors: Floats) -> Floats:
+    """Give each next subcarrier to the service that would save the most by it."""
+    typical_floor = np.empty(floors.shape[1])
+    for user in range(floors.shape[1]):
+        log_sum, usable = 0.0, 0
+        for n in range(len(floors)):
+            if instance.usable[n, user]:
+                log_sum += math.log(floors[n, user])
+                usable += 1
+        typical_floor[user] = math.exp(log_sum / usable)
+
+    count = np.empty(len(instance.user))
+    saving = np.empty(len(count))
+    spare = len(floors)
+    for service in range(len(count)):
+        count[service] = instance.needed[service]
+        spare -= instance.needed[service]
+        saving[service] = _saving(instance, typical_floor, service, count[service])
+    for _ in range(spare):
+        neediest = 0
+        for service in range(len(count)):
+            if saving[service] > saving[neediest]:
+                neediest = service
+        count[neediest] += 1
+        saving[neediest] = _saving(instance, typical_floor, neediest, count[neediest])
+    return count
+
+
+@kernel
+def _saving(instance: Instance, typical_floor: Floats, service: int, count: float) -> float:
+    """The slope of count·η·(e^(demand / count) - 1), half a subcarrier further on."""
+    slope = 0.0
+    for direction in range(2):
+        nats = instance.demand_nats[service, direction] / (count + 0.5)
+        slope += math.expm1(nats) * (nats - 1) + nats
+    return float(typical_floor[instance.user[service]] * slope)
 
 
 @kernel

@@ -25,11 +25,13 @@ DUAL_ACCURACY = 0.2
 PROOF_SLACK = 0.03
 
 # The search. Work is counted in subcarriers visited, not in seconds, so that answers repeat.
-STALL_WORK = 800  # Without progress, for each member of the population,
-STALL_WORK_PER_SUBCARRIER = 3  # and more on a longer chromosome.
+STALL_WORK = 2000  # Without progress, for each member of the population,
+STALL_WORK_PER_SUBCARRIER = 10  # and more on a longer chromosome.
 LEAST_STALL = 8  # A smaller population is given as much, or it would stall before it breeds.
 NEAR_GAP = 3.0  # Within this many tolerances there is little to win, and patience shrinks.
-CAPPED_STALL_WORK = 15_000  # Under caps, one exact cost takes about ten fills.
+CAPPED_STALL_WORK = 25_000  # Under caps, one exact cost takes about ten fills.
+DESCENT_WORK_PER_SUBCARRIER = 20  # One local search gets this, and a quarter of a stall.
+FIRST_DESCENT_WORK = 3000  # What it gets even when time is up: about half a millisecond.
 CHROMOSOME_WORK = 400  # What one chromosome costs outside the kernels.
 ESTIMATE_WORK = 0.3  # What the estimate of one move costs.
 MUTATIONS_PER_CHROMOSOME = 5  # Local search would undo fewer.
@@ -40,8 +42,8 @@ MOST_ENUMERATED = 8  # Subcarriers: 3^8 subsets of subsets take about a millisec
 
 # Tight caps: the search for any allocation, and the proof by whole counts.
 CAP_ROUNDS, ROUNDS_PER_PROOF = 150, 50  # Hardly any search that succeeds at all takes more.
-MOVES_PER_SUBCARRIER = 30  # In one round,
-MOST_VISITS = 4e6  # unless that visits more subcarriers, so that the clock is asked in time.
+MOVES_PER_SUBCARRIER = 100  # In one round,
+MOST_ROUND_WORK = 1e6  # unless the round would take longer than some 10 ms.
 SHARPNESS = 6  # The power of a node's load in the penalty: near the greatest load, yet smooth.
 LEAST_LOAD = 0.7  # A lighter node's penalty starts to rise from here, so that it can take more.
 TEMPERATURE = 0.3  # Of one subcarrier's weighted power: how far a move may go uphill at first,
@@ -49,5 +51,5 @@ COOLING = 0.05  # and what is left of that by the next proof.
 NEAR_MISS = 1.03  # From this load down, exact water filling may bring every node within its cap.
 WEIGHT_RANGE = 1e4  # Between the weight of a node with power to spare and a binding cap's.
 USER_WEIGHT_FACTORS = (0.1, 0.4, 1.0, 3.0, 10.0, 100.0)  # A user's cap is priced at the best.
-MOST_COUNTED = 400  # Subcarriers: the proof takes their square in time.
+MOST_COUNTED = 5000  # Subcarriers x services: beyond it, one proof takes most of a second.
 WEIGHT_STEP = 0.5  # A node's weight follows its load to this power.

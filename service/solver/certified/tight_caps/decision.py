@@ -31,9 +31,8 @@ def decide_feasibility(task: Task, dual: DualPoint, best: Incumbent) -> Incumben
     search = LoadSearch(
         best.genes.copy(), dual.weights.copy(), load, task.caps.max_power_w, filling
     )
-    moves = 1 + int(
-        min(tuning.MOVES_PER_SUBCARRIER * subcarriers, tuning.MOST_VISITS / subcarriers)
-    )
+    affordable = int(tuning.MOST_ROUND_WORK / (subcarriers + load.size / 4))
+    moves = 1 + min(tuning.MOVES_PER_SUBCARRIER * subcarriers, affordable)
     weights_seen = []
     for round_ in range(1, tuning.CAP_ROUNDS + 1):
         if best.is_valid or task.out_of_time():
@@ -71,7 +70,7 @@ def _reweigh(task: Task, search: LoadSearch, scale_w: float) -> Floats:
 def _check_counts(task: Task, weights: Floats, genes: Ints) -> None:
     """Price the subcarriers by the dual at these weights, and raise if whole counts cannot fit."""
     instance, (subcarriers, relays) = task.instance, task.instance.bs_loss.shape
-    if subcarriers > tuning.MOST_COUNTED or task.out_of_time():
+    if subcarriers * len(instance.user) > tuning.MOST_COUNTED or task.out_of_time():
         return
     shortlist = shortlist_relays(instance, weights, 1.0, task.shortlist.shape[2])
     caps = task.caps._replace(weights=weights, enforced=False)

@@ -1,0 +1,167 @@
+"""Satisfied users and energy against load, for every scheduler, with and without the modem."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+import orjson
+
+from benchmarks.cells import preset_experiment
+from benchmarks.support import markdown_table, on_all_cores
+from service.client import LocalClient
+from service.lab.emulator.comparison import SATISFIED_SHARE, best_of_densities, run_scheduler
+from service.lab.emulator.rivals import RIVALS
+from service.lab.emulator.schedulers import SCHEDULERS
+from service.lab.plots.style import house_style, new_figure, to_png
+
+SEEDS = (1, 2, 3)
+LOADS = {
+    "5g": (4, 8, 10, 12, 14, 16, 20, 24, 28, 32, 36, 40, 44, 48, 52, 56, 64, 72),
+    "lte": (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16),
+}
+FINE_LOADS = (10, 14)  # On 5g, only for the reservations, whose capacity lies among them.
+REAL_TIME = ("voice", "gaming", "video")
+OUT = Path("out/bench")
+
+
+def _measure(preset, modem, name, users, seed, near_w):
+    experiment = preset_experiment(preset, users, seed, modem=modem)
+    if name in RIVALS:
+        outcome = best_of_densities(experiment, name, near_w)
+    else:
+        outcome = run_scheduler(experiment, name, LocalClient())
+    satisfied = outcome.satisfied_users
+    if "reservation" in name:
+        # It aims at just the share of late packets that is allowed, so a short run would fail
+        # half of its flows by chance. In its favour, whoever it admits counts as satisfied.
+        satisfied = users - len({flow.user for flow in outcome.flows if flow.unserved_frames})
+    kinds = [[f for f in outcome.flows if f.service.endswith(kind)] for kind in REAL_TIME]
+    return {
+        "satisfied": satisfied,
+        "power_w": outcome.mean_power_w,
+        "carried_bps": sum(flow.carried_bps for flow in outcome.flows),
+        "in_time_bps": outcome.in_time_bps,
+        "packets": [sum(flow.packets for flow in flows) for flows in kinds],
+        "late": [sum(flow.late_packets for flow in flows) for flows in kinds],
+        "density_w": outcome.density_w,
+    }
+
+
+def _sweep(preset, modem, name):
+    """Up the loads, until the scheduler has clearly failed; /schedule goes on into overload."""
+    points, near_w = [], dict.fromkeys(SEEDS)
+    for users in LOADS[preset]:
+        if preset == "5g" and users in FINE_LOADS and "reservation" not in name:
+            continue
+        runs = [_measure(preset, modem, name, users, seed, near_w[seed]) for seed in SEEDS]
+        near_w = {seed: run.pop("density_w") for seed, run in zip(SEEDS, runs, strict=True)}
+        mean = {figure: np.mean([run[figure] for run in runs], axis=0) for figure in runs[0]}
+        points.append(
+            {
+                "users": users,
+                "satisfied": float(mean["satisfied"] / users),
+                "nj_per_bit": float(1e9 * mean["power_w"] / mean["carried_bps"]),
+                "in_time_bps": float(mean["in_time_bps"]),
+                "worst_in_time": float(1 - (mean["late"] / mean["packets"]).max()),
+            }
+        )
+        if name == "schedule" and users >= 1.4 * _capacity(points) > 0:
+            break
+        if name != "schedule" and points[-1]["satisfied"] < 0.8:
+            break
+    return points
+
+
+def _capacity(points):
+    return max((p["users"] for p in points if p["satisfied"] >= SATISFIED_SHARE), default=0)
+
+
+def _at(points, users):
+    return next(point for point in points if point["users"] >= users)
+
+
+def _rows(preset, modem, sweeps):
+    ours = sweeps["schedule"]
+    for name, points in sweeps.items():
+        capacity = _capacity(points)
+        theirs = _at(points, capacity)["nj_per_bit"]
+        mine = np.exp(
+            np.interp(capacity, *np.array([(p["users"], np.log(p["nj_per_bit"])) for p in ours]).T)
+        )
+        figures = [f"{theirs:.1f}", f"{mine:.1f}", f"{mine / theirs:.2f}"] if capacity else [""] * 3
+        yield [f"`{preset}`{', modem' * modem}", SCHEDULERS[name].label, capacity, *figures]
+
+
+def _overload_row(preset, modem, points):
+    last, peak_bps = points[-1], max(point["in_time_bps"] for point in points)
+    return [
+        f"`{preset}`{', modem' * modem}",
+        f"{last['users']} ({last['users'] / _capacity(points):.2f} x capacity)",
+        f"{100 * last['worst_in_time']:.2f} %",
+        f"{last['in_time_bps'] / 1e6:.0f} Mbit/s, {100 * last['in_time_bps'] / peak_bps:.0f} % of the peak",
+    ]
+
+
+def _draw(preset, results):
+    with house_style():
+        figure = new_figure(10, 6)
+        for modem, (upper, lower) in zip(
+            (False, True), figure.subplots(2, 2, sharex=True, sharey="row").T, strict=True
+        ):
+            for name, points in results[preset, modem].items():
+                users, style = (
+                    [p["users"] for p in points],
+                    {"color": SCHEDULERS[name].colour, "marker": "."},
+                )
+                upper.plot(
+                    users,
+                    [100 * p["satisfied"] for p in points],
+                    label=SCHEDULERS[name].label,
+                    **style,
+                )
+                lower.semilogy(users, [p["nj_per_bit"] for p in points], **style)
+            upper.axhline(100 * SATISFIED_SHARE, color="black", linestyle=":", linewidth=1)
+            upper.set_title(
+                f"{preset} preset, {'with an NR modem' if modem else 'at Shannon rates'}"
+            )
+            lower.set_xlabel("Users")
+            lower.yaxis.set_major_formatter("{x:g}")
+            if not modem:
+                upper.set_ylabel("Satisfied users, %")
+                lower.set_ylabel("Energy per carried bit, nJ")
+                figure.legend(loc="outside lower center", ncols=len(SCHEDULERS))
+        (OUT / f"capacity-{preset}.png").write_bytes(to_png(figure))
+
+
+def run():
+    cells = list(itertools.product(LOADS, (False, True)))
+    # A reservation has no modem.
+    cases = [
+        (*cell, name)
+        for cell in cells
+        for name in SCHEDULERS
+        if not (cell[1] and "reservation" in name)
+    ]
+    results = {cell: {} for cell in cells}
+    for (preset, modem, name), points in zip(cases, on_all_cores(_sweep, cases), strict=True):
+        results[preset, modem][name] = points
+    listed = [{"preset": p, "modem": m, "sweeps": sweeps} for (p, m), sweeps in results.items()]
+    (OUT / "capacity.json").write_bytes(orjson.dumps(listed))
+    for preset in LOADS:
+        _draw(preset, results)
+    header = [
+        "Cell",
+        "Scheduler",
+        "Capacity",
+        "nJ per bit there",
+        "/schedule's at that load",
+        "Ratio",
+    ]
+    capacities = markdown_table(
+        header, [row for cell in cells for row in _rows(*cell, results[cell])]
+    )
+    header = ["Cell", "Users", "Voice, gaming and video in time (the worst)", "Bits in time"]
+    overload = markdown_table(
+        header, [_overload_row(*cell, results[cell]["schedule"]) for cell in cells]
+    )
+    return f"{capacities}\n\n{overload}"
