@@ -7,7 +7,7 @@ run: .venv/has-service  ## Start the service; ARGS="--port 9000" passes flags.
 	$(BIN)/mtwf serve $(ARGS)
 
 test: .venv/has-test
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 demo: .venv/has-lab  ## A picture of one allocation, then six schedulers on the same packets.
 	mkdir -p out
@@ -22,7 +22,7 @@ lint: .venv/has-dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 
-test-delivery: .venv/has-dev  ## Built packages, generated clients, the compose file and nginx.
+test-delivery: .venv/has-dev  ## Packages, generated clients, the image, nginx and faults on Dask.
 	$(BIN)/pytest tests/delivery $(ARGS)
 
 openapi: .venv/has-service  ## The OpenAPI document, with real answers to its examples.

@@ -98,7 +98,7 @@ def _overload_row(preset, modem, points):
         f"`{preset}`{', modem' * modem}",
         f"{last['users']} ({last['users'] / _capacity(points):.2f} x capacity)",
         f"{100 * last['worst_in_time']:.2f} %",
-        f"{last['in_time_bps'] / 1e6:.0f} Mbit/s, {100 * last['in_time_bps'] / peak_bps:.0f} % of the peak",
+        f"{100 * last['in_time_bps'] / peak_bps:.0f} % of the peak",
     ]
 
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 from service.settings import Limits
 
-STEPS_TO_FINISH = 2.5  # The step that would follow, and rounding what the search has by then.
-ANSWER_S, ANSWER_S_PER_SUBCARRIER = 1.2e-3, 5e-6  # To score, write and send an answer.
+STEPS_TO_FINISH = 2.0  # The step that would follow, and rounding what the search has by then.
+ANSWER_S, ANSWER_S_PER_SUBCARRIER = 1e-3, 4e-6  # To score, write and send an answer.
 
 
 class Clock:

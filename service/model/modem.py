@@ -76,20 +76,6 @@ def transport_block_bits(mcs: Mcs, blocks: ArrayLike, data_elements_per_block: i
     return np.asarray(np.where(information <= SMALL_BLOCK_BITS[-1], small, large))
 
 
-def effective_snr(mcs: Mcs, snr: Floats) -> float:
-    """EESM: the flat SNR that would lose as many blocks as these SNRs, one for each column."""
-    least = float(snr.min())  # Taken out of the exponent, which could underflow.
-    return least - mcs.eesm_beta * math.log(np.exp((least - snr) / mcs.eesm_beta).mean())
-
-
-def block_error_rate(mcs: Mcs, block_bits: float, snr: float) -> float:
-    """At this effective SNR."""
-    if snr <= 0:
-        return 1.0
-    median_db, deviation_db = _error_curve(mcs.snr_db_100_bits, mcs.snr_db_2000_bits, block_bits)
-    return 0.5 * math.erfc((10 * math.log10(snr) - median_db) / (deviation_db * math.sqrt(2)))
-
-
 @functools.lru_cache(maxsize=4)
 def grant_formats(modem: Modem, columns: int) -> Formats:
     blocks = modem.blocks_per_column * np.arange(1.0, columns + 1)
@@ -112,10 +98,14 @@ def grant_error_rates(
     columns: NDArray[np.intp],
     margin: Floats,
 ) -> list[float]:
-    """`block_error_rate` at the `effective_snr` over `margin`, for grants laid end to end."""
+    """Each grant's block error rate, on a receiver that needs `margin` times the tables' SNR.
+
+    `snr` holds the grants' columns end to end. They count by their effective SNR (EESM): the flat
+    one that would lose as many blocks.
+    """
     beta, points_db = _figures(modem.mcs_table)
     beta, first = beta[mcs], np.cumsum(columns) - columns
-    least = np.minimum.reduceat(snr, first)
+    least = np.minimum.reduceat(snr, first)  # Taken out of the exponent, which could underflow.
     terms = np.exp((least.repeat(columns) - snr) / beta.repeat(columns))
     effective = least - beta * np.log(np.add.reduceat(terms, first) / columns)
     median_db, deviation_db = _error_curve(points_db[0][:, mcs], points_db[1][:, mcs], block_bits)

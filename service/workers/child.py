@@ -54,9 +54,10 @@ def main() -> None:
             received_s = time.monotonic()
             pickled, body = map(incoming.read, HEADER.unpack(header))
             number, job = to_job(pickled, body, received_s)
-            reply = run_job(job, lambda: lifeline.abandoned_job == number)  # noqa: B023
+            kept: list[object] = []  # To free a large request takes a millisecond.
+            reply = run_job(job, lambda: lifeline.abandoned_job == number, kept)  # noqa: B023
             channel.sendall(reply_frame(reply))
-            del body, job, reply
+            del body, job, reply, kept
 
 
 if __name__ == "__main__":

@@ -20,9 +20,12 @@ from service.workers.job import Job, Reply
 logger = logging.getLogger(__name__)
 
 
-def run_job(job: Job, is_abandoned: OutOfTime = lambda: False) -> Reply:
+def run_job(
+    job: Job, is_abandoned: OutOfTime = lambda: False, keep: list[object] | None = None
+) -> Reply:
+    """`keep` gets the job's large objects, for a caller that would rather free them later."""
     try:
-        return _run(job, is_abandoned)
+        return _run(job, is_abandoned, [] if keep is None else keep)
     except MtwfError as error:
         return Reply.refusing(error)
     except Exception:
@@ -30,7 +33,7 @@ def run_job(job: Job, is_abandoned: OutOfTime = lambda: False) -> Reply:
         return Reply.refusing(MtwfError("this is a fault of the service; its log has the details"))
 
 
-def _run(job: Job, is_abandoned: OutOfTime) -> Reply:
+def _run(job: Job, is_abandoned: OutOfTime, keep: list[object]) -> Reply:
     limits = job.limits
     if job.operation == "split_batch":
         return Reply(200, parts=_split_batch(decode_json(job.body, limits), limits))
@@ -38,12 +41,14 @@ def _run(job: Job, is_abandoned: OutOfTime) -> Reply:
         scored = validate(EvaluateRequest, decode_json(job.body, limits))
         return Reply(200, orjson.dumps(operations.evaluate(scored, limits)))
     timing: dict[str, Any] = {"arrival_s": job.arrival_s, "is_abandoned": is_abandoned}
+    request: ScheduleRequest | AllocateRequest
     if job.operation == "schedule":
-        frame = validate(ScheduleRequest, decode_json(job.body, limits))
-        answer = operations.schedule(frame, limits, **timing)
+        request = validate(ScheduleRequest, decode_json(job.body, limits))
+        answer = operations.schedule(request, limits, **timing)
     else:
         request = validate(AllocateRequest, decode_json(job.body, limits))
         answer = operations.allocate(request, limits, **timing)
+    keep += request, answer
     return Reply(
         200, orjson.dumps(answer), gap=answer.get("gap"), stop_reason=answer["stop_reason"]
     )

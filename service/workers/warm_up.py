@@ -11,7 +11,7 @@ import orjson
 from schemas.examples import ALLOCATE, EVALUATE, SCHEDULE
 from service.compiled import cache_directory
 from service.settings import Limits
-from service.workers.job import Job, Operation
+from service.workers.job import Job, Operation, Reply
 from service.workers.kernel_cache import filling, is_whole
 from service.workers.runner import run_job
 
@@ -28,6 +28,7 @@ def warm_up() -> None:
         ("evaluate", EVALUATE),
         ("allocate", ALLOCATE | {"options": thorough}),
         ("allocate", ALLOCATE | {"options": thorough, "radio": {"relay_max_power_w": 2e-4}}),
+        ("allocate", _tight_cell()),
         ("allocate", ALLOCATE | {"options": {"algorithm": "mga", "generations": 1}}),
         ("schedule", SCHEDULE | {"options": {"prove": True}}),
         ("schedule", _wider_frame() | {"modem": {"subcarrier_spacing_hz": 15000}}),
@@ -36,8 +37,25 @@ def warm_up() -> None:
     with _sole_compiler():
         for operation, body in bodies:
             reply = run_job(Job(operation, orjson.dumps(body), limits, time.monotonic()))
-            if reply.status != 200:
-                raise RuntimeError(f"the warm-up failed: {reply.body.decode()}")
+            _check(reply)
+        # A frame that has missed a deadline leaves a state that takes one more kernel.
+        body = _wider_frame() | {"options": {"state": orjson.loads(reply.body)["state"]}}
+        _check(run_job(Job("schedule", orjson.dumps(body), limits, time.monotonic())))
+
+
+def _check(reply: Reply) -> None:
+    if reply.status != 200 and reply.error_code != "infeasible":
+        raise RuntimeError(f"the warm-up failed: {reply.body.decode()}")
+
+
+def _tight_cell() -> dict[str, Any]:
+    """It would fit if its two users could share a subcarrier, and is refused."""
+    gains, flow = [[1e-10] * 3], {"rate_bps": 45_000}
+    return ALLOCATE | {
+        "channels": {"bs_relay": gains, "users": [{"id": u, "user_relay": gains} for u in "ab"]},
+        "services": [{"id": u, "user": u, "downlink": flow, "uplink": flow} for u in "ab"],
+        "radio": {"user_max_power_w": 1.5e-4},
+    }
 
 
 def _wider_frame() -> dict[str, Any]:

@@ -1,13 +1,7 @@
 import numpy as np
 import pytest
 
-from service.model.modem import (
-    Modem,
-    block_error_rate,
-    effective_snr,
-    grant_formats,
-    transport_block_bits,
-)
+from service.model.modem import Modem, grant_error_rates, grant_formats, transport_block_bits
 from service.model.nr_tables import MCS_TABLES
 from tests.oracles import nr
 
@@ -47,19 +41,26 @@ def test_block_sizes_equal_those_in_exact_fractions(table, elements):
         assert transport_block_bits(mcs, np.arange(1, 276), elements).tolist() == exact
 
 
-def test_the_error_curve_passes_through_the_tables_points():
-    for mcs in (*MCS_TABLES[1], *MCS_TABLES[2]):
+def error_rates(table, grants):
+    """Of grants given as (MCS, block bits, SNRs)."""
+    mcs, bits, snrs = zip(*grants, strict=True)
+    given = np.array(mcs), bits, np.concatenate(snrs), np.array(list(map(len, snrs)))
+    return grant_error_rates(Modem(table, 144, 1, 10, 0.01), *given, np.ones(len(grants)))
+
+
+@pytest.mark.parametrize("table", [1, 2])
+def test_the_error_curve_passes_through_the_tables_points(table):
+    for index, mcs in enumerate(MCS_TABLES[table]):
         for bits, points_db in ((84, mcs.snr_db_100_bits), (10**5, mcs.snr_db_2000_bits)):
-            rates = [block_error_rate(mcs, bits, 10 ** (db / 10)) for db in points_db]
+            rates = error_rates(table, [(index, bits, [10 ** (db / 10)]) for db in points_db])
             assert rates == pytest.approx([0.1, 0.01])
 
 
-def test_the_effective_snr_leans_to_the_worst_block_and_does_not_underflow():
-    mcs = MCS_TABLES[2][0]
-    assert effective_snr(mcs, np.array([7.0, 7.0])) == pytest.approx(7)
-    assert effective_snr(mcs, np.array([1e4, 1e6])) == pytest.approx(
-        1e4 + mcs.eesm_beta * np.log(2)
-    )
+def test_uneven_snrs_count_by_their_effective_snr_which_does_not_underflow():
+    grants = [(0, 64, [0.1, 0.5]), (10, 900, [5.0, 9.0, 30.0]), (0, 64, [1e4, 1e6])]
+    expected = [nr.error_rate(2, *grant) for grant in grants]
+    assert error_rates(2, grants) == pytest.approx(expected)
+    assert 1e-9 < expected[0] < 0.999
 
 
 @pytest.mark.parametrize("target", [1e-5, 0.01, 0.3])

@@ -145,7 +145,8 @@ def test_best_effort_shares_what_is_left_fairly(modem):
         [sent["f0"]] * 2, rel=0.2
     )  # An MCS step.
     assert sent["f2"] == pytest.approx(sent["f3"], abs=2)
-    assert max(answer["node_power"]["relays_w"]) > 0.8 * CAPS["relay_max_power_w"]
+    least_use = 0.75 if modem else 0.8  # One MCS is a decibel from the next.
+    assert max(answer["node_power"]["relays_w"]) > least_use * CAPS["relay_max_power_w"]
 
 
 def test_a_modem_says_which_fields_it_does_not_use():

@@ -1,8 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from benchmarks.support import problem_of
 from benchmarks.workloads import Size, make_request, standard_mix
+from service.clock import Clock
+from service.settings import Limits
 from service.solver.certified import dual_ascent
 from tests.oracles.exhaustive import exhaustive_power_w
 from tests.oracles.forward import assert_holds
@@ -79,12 +83,10 @@ def test_each_way_to_stop_is_reported():
 
 
 def test_a_warm_start_saves_work(monkeypatch):
-    calls, evaluate = [], dual_ascent.evaluate_dual
-    monkeypatch.setattr(
-        dual_ascent, "evaluate_dual", lambda *given: calls.append(1) or evaluate(*given)
-    )
+    calls, ascend = [], dual_ascent.ascend
+    monkeypatch.setattr(dual_ascent, "ascend", lambda *given: calls.append(1) or ascend(*given))
     cold_calls = warm_calls = 0
-    for request in standard_mix(Size(100, 4, 8, 8)):
+    for request in standard_mix(Size(200, 4, 16, 16)):  # So large that each call is one step.
         cold = allocate(request)
         cold_calls, calls[:] = cold_calls + len(calls), []
         warm = allocate(request, warm_start=cold["subcarriers"])
@@ -101,3 +103,24 @@ def test_a_stale_or_partial_warm_start_is_repaired(algorithm):
     assert_holds(request, answer)
     assert codes(answer["warnings"]) == ["warm_start_repaired"]
     assert answer["total_power_w"] == pytest.approx(allocate(request)["total_power_w"], rel=0.01)
+
+
+def test_a_search_that_is_cut_short_rounds_the_dual_as_it_stands(monkeypatch):
+    request = make_request(Size(273, 8, 16, 16))
+    usual_w, first_w = (allocate(request, time_limit_s=s)["total_power_w"] for s in (None, 1e-9))
+    looks = iter([False] * 6)
+    monkeypatch.setattr(Clock, "is_out", lambda _: next(looks, True))
+
+    answer = allocate(request)
+
+    assert_holds(request, answer)
+    assert answer["stop_reason"] == "time_limit"
+    assert answer["lower_bound_w"] <= usual_w
+    assert answer["total_power_w"] < 1.03 * usual_w < first_w / 1.1
+
+
+def test_the_clock_stops_a_search_whose_next_steps_would_end_too_late(monkeypatch):
+    times_s = iter([0.1, 0.2, 0.5, 0.51])
+    monkeypatch.setattr("service.clock.time", SimpleNamespace(monotonic=lambda: next(times_s)))
+    clock = Clock(Limits(), 1.0, 0.0, 273, lambda: False)
+    assert [clock.is_out() for _ in range(4)] == [False, False, True, True]

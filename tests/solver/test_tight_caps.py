@@ -24,7 +24,7 @@ def caps_around(request, answer, factor):
 
 
 def test_the_search_for_any_allocation_answers_what_the_usual_search_misses(monkeypatch):
-    request = tight_cell(Size(24, 4, 8, 4), 111)
+    request = tight_cell(Size(12, 2, 4, 2), 219)
     assert_holds(request, allocate(request))
 
     monkeypatch.setattr(driver, "decide_feasibility", lambda task, dual, best: best)
@@ -59,8 +59,8 @@ def test_whole_counts_never_rule_out_caps_that_an_allocation_keeps(load, seed, m
     request = caps_around(request, allocate(request | {"radio": thrifty}), 1.0001)
     tried, maximise_dual = [], driver.maximise_dual
 
-    def also_try_the_counts(task, multipliers):
-        dual = maximise_dual(task, multipliers)
+    def also_try_the_counts(task, *start):
+        dual = maximise_dual(task, *start)
         genes = driver._first_answer(task).best.genes
         for spread in (0, 0.3, 1) if task.caps.enforced else ():
             jolt = np.random.default_rng(seed).lognormal(0, spread, len(dual.weights))

@@ -10,6 +10,7 @@ from tests.support import ROOT
 LATE_KERNELS = """
 import contextlib, gc
 from numba.core.dispatcher import Dispatcher
+from benchmarks.tight_caps import tight_cell, verdict
 from benchmarks.workloads import Size, standard_mix, with_caps
 from service.client import RefusalError
 from service.workers.warm_up import warm_up
@@ -30,12 +31,17 @@ for size in (Size(1, 1, 1), Size(4, 1, 2), Size(6, 2, 3, 3), Size(200, 10, 4, 2)
             allocate(request, algorithm=ALGORITHMS[seed % 5], history=True, **BRIEF)
             allocate(with_caps(request, answer, "relay"), warm_start=answer["subcarriers"])
             allocate(request | {"radio": {"max_bits_per_symbol": 2, "relay_max_power_w": 1e-6}})
+for seed in (11, 39):
+    verdict(tight_cell(Size(3, 1, 2, 2), seed))
+verdict(tight_cell(Size(12, 2, 4, 2), 219))
 for users, subcarriers in ((1, 1), (2, 3), (5, 40)):
     for modem in ({}, {"modem": MODEM}):
         services = [queued(f"s{u}", u, 9e4, frames_left=u or None) for u in range(users)]
         radio = {"relay_max_power_w": 1e-3, "user_max_power_w": 1e-3}
         cell = frame(rayleigh(users, subcarriers), services, radio=radio, **modem)
         schedule(cell, state=schedule(cell)["state"], prove=True)
+        cell["services"] = [queued("s", 0, 1e9)]
+        schedule(cell, state=schedule(cell)["state"])
 print(len(warm) > 10, sorted(name for name, _ in loaded() - warm))
 """
 

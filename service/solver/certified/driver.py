@@ -90,7 +90,9 @@ def _close_the_gap(task: Task, start: Outcome) -> Outcome:
     """If time runs out on the way, the dual is rounded as it stands, without a proof."""
     if task.out_of_time():
         return start
-    dual, bound_w = maximise_dual(task, start.multipliers), start.bound_w
+    is_near = start.warm_genes is not None and start.best.is_valid
+    smoothing = tuning.WARM_SMOOTHING if is_near else tuning.FIRST_SMOOTHING
+    dual, bound_w = maximise_dual(task, start.multipliers, smoothing), start.bound_w
     if not task.out_of_time():
         bound_w = max(bound_w, _proved_bound_w(task, dual))
     search = PrimalSearch(task, dual, bound_w, start.best)

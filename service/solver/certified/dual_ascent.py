@@ -30,13 +30,15 @@ class DualPoint:
     shortlist: Ints
 
 
-def maximise_dual(task: Task, multipliers: Floats) -> DualPoint:
+def maximise_dual(
+    task: Task, multipliers: Floats, smoothing: float = tuning.FIRST_SMOOTHING
+) -> DualPoint:
     """As far as time allows. Raises if the multipliers prove that the caps cannot hold."""
     order, flows = task.order, task.instance.demand_nats.size
     stride = len(order) // max(tuning.LEAST_SAMPLE, tuning.SAMPLE_PER_SERVICE * flows // 2)
     sample = order[stride // 2 :: stride].copy() if stride > 1 else order
     dual, shortlist = _dual_near(task, multipliers)
-    position = start_at(dual, multipliers, tuning.FIRST_SMOOTHING, sample, tuning.FIRST_RADIUS)
+    position = start_at(dual, multipliers, smoothing, sample, tuning.FIRST_RADIUS)
     reductions, suspect = 0, tuning.SUSPECT_MARKUP
     while position.steps_left != DONE and reductions < tuning.MAX_REDUCTIONS:
         if task.out_of_time():

@@ -7,6 +7,7 @@ import numpy as np
 from service.arrays import Floats, Ints
 from service.solver.assignment import repair_genes
 from service.solver.certified import tuning
+from service.solver.certified.capped_filling import BROKEN_CAP_COST
 from service.solver.certified.dual_ascent import DualPoint
 from service.solver.certified.enumeration import best_partition
 from service.solver.certified.estimate import new_lookup
@@ -41,16 +42,22 @@ class PrimalSearch:
 
     def run(self, warm_genes: Ints | None) -> StopReason:
         task = self._task
-        # One chromosome is often enough, so the population waits for its verdict.
-        for genes in (warm_genes, self._rounding(np.zeros(self._dither_length))):
-            if genes is not None and self.best.cost_w > self._enough_w:
-                self._improve(genes.copy(), 0)
+        self._round(warm_genes)  # Often enough, so the population waits for its verdict.
         if reason := self._stop_reason():
             return reason
         if task.caps.enforced or len(task.order) > tuning.MOST_ENUMERATED:
             return self._breed()
         self._offer(best_partition(task.instance, task.caps.weights, task.shortlist, self._filling))
         return "stalled"
+
+    def _round(self, warm_genes: Ints | None) -> None:
+        warm_w = math.inf
+        if warm_genes is not None and self.best.cost_w > self._enough_w:
+            warm_w = self._improve(warm_genes.copy(), 0)
+        if self.best.cost_w > self._enough_w:
+            rounded_w = self._improve(self._rounding(np.zeros(self._dither_length)), 0)
+            if warm_w <= rounded_w < BROKEN_CAP_COST:
+                self._patience *= tuning.WARM_PATIENCE
 
     @property
     def _dither_length(self) -> int:

@@ -8,6 +8,7 @@ TIGHT_MARKUP = 10.0  # Likewise from this weight on: lists that keep changing le
 
 # The dual ascent. Smoothing is relative to what the demands are worth on each open subcarrier.
 FIRST_SMOOTHING = 0.07  # Wide enough for Newton's method to converge from a rough assignment.
+WARM_SMOOTHING = 0.018  # A warm start is nearer, and skips one reduction.
 SMOOTHING_FACTOR = 0.25  # The sharpest reduction that a few steps recover from.
 LEAST_SMOOTHING = 1e-7  # Below this, rounding errors steer.
 FIRST_RADIUS = 0.5  # The trust radius, in the logarithm of a multiplier.
@@ -32,6 +33,7 @@ NEAR_GAP = 3.0  # Within this many tolerances there is little to win, and patien
 CAPPED_STALL_WORK = 25_000  # Under caps, one exact cost takes about ten fills.
 DESCENT_WORK_PER_SUBCARRIER = 20  # One local search gets this, and a quarter of a stall.
 FIRST_DESCENT_WORK = 3000  # What it gets even when time is up: about half a millisecond.
+WARM_PATIENCE = 0.1  # A warm start that beats a fresh rounding has been searched already.
 CHROMOSOME_WORK = 400  # What one chromosome costs outside the kernels.
 ESTIMATE_WORK = 0.3  # What the estimate of one move costs.
 MUTATIONS_PER_CHROMOSOME = 5  # Local search would undo fewer.

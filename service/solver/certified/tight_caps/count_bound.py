@@ -68,6 +68,7 @@ def _service_w(
     least_w, cost_w = np.zeros(subcarriers + 1), np.empty(subcarriers)
     least_w[: instance.needed[service]] = math.inf
     genes, no_relays = np.empty(subcarriers, np.int32), np.empty((0, 0, 0), np.int32)
+    positive = np.maximum(weights, 1e-12 * weights.max())  # Water filling takes their logarithm.
     for count in counts:
         terms, total_w = term_table(instance, multipliers), 0.0
         for flow in range(2 * service, 2 * service + 2):
@@ -93,7 +94,7 @@ def _service_w(
             total_w += cost_w[n]
             least_w[place + 1] = max(least_w[place + 1], total_w)
             genes[n] = genes[n] if place < count else OFF
-        fill_service(instance, weights, no_relays, genes, service, filling, 1e-4)
+        fill_service(instance, positive, no_relays, genes, service, filling, 1e-4)
         for flow in range(2 * service, 2 * service + 2):
             multipliers[flow] = filling.multiplier[service, flow % 2]
     return least_w
