@@ -76,7 +76,7 @@ def _soak():
     return (
         f"{REQUESTS:,} mixed requests at concurrency {CONCURRENCY} in {elapsed_s:.0f} s, with "
         f"{len(memory_mb)} workers killed: {outcomes}. Resident MB at each kill: the server "
-        f"{servers}; the worker that was spared {workers}."
+        f"{servers}; the worker that was never killed {workers}."
     )
 
 

@@ -20,7 +20,7 @@ def si(value: float | None, unit: str, digits: int = 4) -> str:
     thousands = math.floor(math.log10(abs(value)) / 3) if value else 0
     if thousands not in PREFIXES or (unit == "s" and thousands > 0):
         thousands = 0
-    return f"{value / 1000**thousands:.{digits}g} {PREFIXES[thousands]}{unit}"
+    return f"{value / 1000**thousands:.{max(digits, 3)}g} {PREFIXES[thousands]}{unit}"
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], *, text_columns: int) -> str:

@@ -117,7 +117,7 @@ def _refuse_repeated_fields(text: bytes, limits: Limits) -> None:
         seen = set()
         for name, _ in pairs:
             if name in seen:
-                raise MalformedJsonError(f"the field {excerpt(name)} stands twice in one object")
+                raise MalformedJsonError(f"one object names the field {excerpt(name)} twice")
             seen.add(name)
 
     try:

@@ -25,7 +25,6 @@ class Filling(NamedTuple):
 
     rates: Rates
     multiplier: Floats  # (services, directions): the watts that one more nat would cost
-    power_w: Floats  # (services,), weighted
     members: Ints
     log_floors: Floats  # (directions, members)
     nats: Floats  # (directions, members)
@@ -38,7 +37,6 @@ def new_filling(instance: Instance) -> Filling:
     return Filling(
         Rates(service, relay, np.zeros((subcarriers, 2))),
         np.zeros((services, 2)),
-        np.zeros(services),
         members,
         np.empty((2, subcarriers)),
         np.empty((2, subcarriers)),
@@ -61,9 +59,7 @@ def fill_all(
             filling.rates.snr[n, 0] = filling.rates.snr[n, 1] = 0.0
     total_w = 0.0
     for service in range(len(instance.user)):
-        power_w = fill_service(instance, weights, shortlist, genes, service, filling, tolerance)
-        filling.power_w[service] = power_w
-        total_w += power_w
+        total_w += fill_service(instance, weights, shortlist, genes, service, filling, tolerance)
     return total_w
 
 
@@ -82,7 +78,7 @@ def fill_service(
     Each subcarrier starts on its gene's relay and may change to one of `shortlist`. A shortlist of
     length zero holds the relays fixed.
     """
-    rates, _, _, members, log_floors, nats, _ = filling
+    rates, _, members, log_floors, nats, _ = filling
     user, relays = instance.user[service], instance.bs_loss.shape[1]
     count = 0
     for n in range(len(genes)):
