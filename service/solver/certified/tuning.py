@@ -43,15 +43,16 @@ NODE_ELASTICITY = 0.3  # The typical -d ln(power) / d ln(weight) of a node.
 MOST_ENUMERATED = 8  # Subcarriers: 3^8 subsets of subsets take about a millisecond.
 
 # Tight caps: the search for any allocation, and the proof by whole counts.
-CAP_ROUNDS, ROUNDS_PER_PROOF = 150, 50  # Hardly any search that succeeds at all takes more.
+ROUNDS_PER_PROOF = 40
 MOVES_PER_SUBCARRIER = 100  # In one round,
 MOST_ROUND_WORK = 1e6  # unless the round would take longer than some 10 ms.
 SHARPNESS = 6  # The power of a node's load in the penalty: near the greatest load, yet smooth.
 LEAST_LOAD = 0.7  # A lighter node's penalty starts to rise from here, so that it can take more.
-TEMPERATURE = 0.3  # Of one subcarrier's weighted power: how far a move may go uphill at first,
-COOLING = 0.05  # and what is left of that by the next proof.
+# How far a move may go uphill, in one subcarrier's weighted power. Each run of rounds cools from
+# one of these: a cold one keeps what the dual found, and a hot one can leave it.
+TEMPERATURES, COLDEST = (0.02, 0.3, 0.05, 0.3), 0.01
 NEAR_MISS = 1.03  # From this load down, exact water filling may bring every node within its cap.
 WEIGHT_RANGE = 1e4  # Between the weight of a node with power to spare and a binding cap's.
 USER_WEIGHT_FACTORS = (0.1, 0.4, 1.0, 3.0, 10.0, 100.0)  # A user's cap is priced at the best.
 MOST_COUNTED = 5000  # Subcarriers x services: beyond it, one proof takes most of a second.
-WEIGHT_STEP = 0.5  # A node's weight follows its load to this power.
+WEIGHT_STEP = 0.35  # A node's weight follows its load to this power.

@@ -33,20 +33,20 @@ def decide_feasibility(task: Task, dual: DualPoint, best: Incumbent) -> Incumben
     )
     affordable = int(tuning.MOST_ROUND_WORK / (subcarriers + load.size / 4))
     moves = 1 + min(tuning.MOVES_PER_SUBCARRIER * subcarriers, affordable)
-    weights_seen = []
-    for round_ in range(1, tuning.CAP_ROUNDS + 1):
-        if best.is_valid or task.out_of_time():
-            break
-        price_w = _reweigh(task, search, abs(dual.value_w))
-        cooled = (round_ - 1) % tuning.ROUNDS_PER_PROOF / tuning.ROUNDS_PER_PROOF
-        temperature = tuning.TEMPERATURE * tuning.COOLING**cooled
-        lower_loads(instance, search, price_w, temperature, rng.random((moves, 5)))
-        weights_seen.append(search.weights.copy())
-        if load.sum(axis=0).max() < tuning.NEAR_MISS:
-            offer = filled(task, search.genes, search.weights, dual.shortlist, filling)
-            best = min(best, offer, key=lambda found: found.cost_w)
-        if round_ % tuning.ROUNDS_PER_PROOF == 0 and not best.is_valid:
-            _check_counts(task, np.mean(weights_seen[round_ // 3 :], axis=0), search.genes)
+    for hottest in tuning.TEMPERATURES:
+        weights_seen = []
+        for temperature in np.geomspace(hottest, tuning.COLDEST, tuning.ROUNDS_PER_PROOF).tolist():
+            if best.is_valid or task.out_of_time():
+                return best
+            price_w = _reweigh(task, search, abs(dual.value_w))
+            lower_loads(instance, search, price_w, temperature, rng.random((moves, 5)))
+            weights_seen.append(search.weights.copy())
+            if load.sum(axis=0).max() < tuning.NEAR_MISS:
+                offer = filled(task, search.genes, search.weights, dual.shortlist, filling)
+                best = min(best, offer, key=lambda found: found.cost_w)
+        if not best.is_valid:
+            settled = weights_seen[tuning.ROUNDS_PER_PROOF // 3 :]
+            _check_counts(task, np.mean(settled, axis=0), search.genes)
     return best
 
 
