@@ -67,7 +67,8 @@ def _sweep(preset, modem, name):
         )
         if name == "schedule" and users >= 1.4 * _capacity(points) > 0:
             break
-        if name != "schedule" and points[-1]["satisfied"] < 0.8:
+        failures = [point["satisfied"] < SATISFIED_SHARE for point in points[-2:]]
+        if name != "schedule" and failures == [True, True]:
             break
     return points
 

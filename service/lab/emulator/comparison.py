@@ -1,5 +1,6 @@
 """Any scheduler by its name, each rival at its best power density, and the limit on them all."""
 
+import functools
 import math
 
 import numpy as np
@@ -33,12 +34,14 @@ def run_scheduler(experiment: Experiment, name: str, client: Client) -> Outcome:
 def best_of_densities(experiment: Experiment, name: str, near_w: float | None = None) -> Outcome:
     """With hindsight: the least energy that satisfies 90 % of the users, or else the most users.
 
-    `near_w` is the best density of a like experiment, and spares the coarse sweep.
+    `near_w` is the best density of a like experiment, and spares the coarse sweep if it
+    leads to one that satisfies.
     """
     gains = np.maximum(experiment.gains_at(0.0).astype(float), 1e-300)
     loss_w = experiment.problem.noise_w * ((gains[0] ** -0.5 + gains[1:] ** -0.5) ** 2).min(axis=1)
     typical_w = float(np.median(loss_w[loss_w < 1e100])) / 2 if (loss_w < 1e100).any() else 1.0
 
+    @functools.cache
     def run(snr_db: float) -> tuple[float, Outcome]:
         density_w = min(typical_w * 10 ** (snr_db / 10), experiment.problem.max_power_w.min())
         outcome = run_loop(experiment, name, Rival(experiment, name, density_w))
@@ -51,11 +54,18 @@ def best_of_densities(experiment: Experiment, name: str, near_w: float | None = 
             return math.inf, -(outcome.energy_j_per_bit or math.inf)
         return outcome.satisfied_users, outcome.in_time_bps
 
-    swept_db = SWEPT_SNRS_DB if near_w is None else [10 * math.log10(near_w / typical_w)]
-    best = max(map(run, swept_db), key=merit)
-    for step_db in FINER_STEPS_DB:
-        best = max(best, run(best[0] - step_db), run(best[0] + step_db), key=merit)
-    return best[1]
+    def refine(best: tuple[float, Outcome]) -> tuple[float, Outcome]:
+        for step_db in FINER_STEPS_DB:
+            before = None
+            while best is not before:
+                before = best
+                best = max(best, run(best[0] - step_db), run(best[0] + step_db), key=merit)
+        return best
+
+    found = [] if near_w is None else [refine(run(round(20 * math.log10(near_w / typical_w)) / 2))]
+    if not found or merit(found[0])[0] < math.inf:
+        found.append(refine(max(map(run, SWEPT_SNRS_DB), key=merit)))
+    return max(found, key=merit)[1]
 
 
 def limit_w(experiment: Experiment, outcome: Outcome, client: Client) -> float | None:
