@@ -1,4 +1,4 @@
-"""The paper's forward SNR equations, from a request's JSON in linear gains and an answer's rows."""
+"""The paper's forward SNR equations, from a request's JSON and an answer's rows."""
 
 import collections
 import math
@@ -16,6 +16,8 @@ def forward_snrs(request, row, user):
     users = {user["id"]: user["user_relay"] for user in channels.get("users", [])}
     h = channels["bs_relay"][row["relay"]][row["index"]]
     g = (users[user] if users else channels["user_relay"])[row["relay"]][row["index"]]
+    if channels.get("unit") == "db":
+        h, g = 10 ** (h / 10), 10 ** (g / 10)
     p_a, p_b, p_r = row["bs_power_w"], row["user_power_w"], row["relay_power_w"]
     alpha = p_r / (h * p_a + g * p_b + noise_w)
     return {
