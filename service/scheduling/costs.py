@@ -13,6 +13,7 @@ import numpy as np
 from service.arrays import Floats, Ints
 from service.compiled import inline_kernel, kernel
 from service.model.link import Link, snr_costs, weighted_link
+from service.model.logarithm import inline_log
 from service.solver.instance import DEAD_LOSS_W
 
 DEAD_ROOT = 1e40  # Stands for an infinite loss, so that no product becomes NaN.
@@ -141,15 +142,8 @@ def _keep_cheaper(
 
 @inline_kernel
 def vector_log(values: Floats, logs: Floats) -> None:
-    """Natural logarithms of positive numbers, to 2e-6. Unlike `math.log`, it vectorises."""
     for n in range(len(values)):
-        bits = np.float64(values[n]).view(np.int64)
-        # Written into the mantissa of 2^52, the exponent's bits are a float with no conversion.
-        exponent = np.int64((bits >> 52) | 0x4330000000000000).view(np.float64) - (2.0**52 + 1023)
-        mantissa = np.int64((bits & (2**52 - 1)) | 0x3FF0000000000000).view(np.float64)
-        ratio = (mantissa - math.sqrt(2)) / (mantissa + math.sqrt(2))
-        series = 2 * ratio * (1 + ratio**2 * (1 / 3 + ratio**2 / 5))
-        logs[n] = (exponent + 0.5) * math.log(2) + series
+        logs[n] = inline_log(values[n])
 
 
 @inline_kernel

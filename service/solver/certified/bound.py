@@ -14,14 +14,8 @@ import numpy as np
 from service.arrays import Floats, Ints
 from service.compiled import inline_kernel, kernel
 from service.model.link import LEAST_DRIVE_W, Link, couplings, snr_costs
-from service.solver.certified.dual_function import (
-    DRIVE,
-    VALUE,
-    Candidates,
-    Caps,
-    constraint_terms,
-    rate_terms,
-)
+from service.solver.certified.candidates import DRIVE, VALUE, Candidates
+from service.solver.certified.dual_function import Caps, constraint_terms, rate_terms
 from service.solver.instance import Instance, link_at
 from service.solver.relays import END
 

@@ -9,7 +9,7 @@ from service.compiled import kernel
 from service.model.link import best_drive, node_powers
 from service.solver.certified.dual_function import Caps, multiplier_indices, rate_terms
 from service.solver.certified.filling import Filling, fill_all
-from service.solver.certified.response import add_sensitivity
+from service.solver.certified.sensitivity import add_sensitivity
 from service.solver.instance import Instance, link_at
 from service.solver.newton import newton_step
 
@@ -109,6 +109,6 @@ def _node_use(instance: Instance, multipliers: Floats, filling: Filling) -> tupl
             multipliers[at[0]] if 0 < snr[0] < (1 - 1e-9) * full_snr[service, 0] else 0.0,
             multipliers[at[1]] if 0 < snr[1] < (1 - 1e-9) * full_snr[service, 1] else 0.0,
         )
-        add_sensitivity(curvature, at, link, drive, snr, free, instance.snr_gap, 1.0, True)
+        add_sensitivity(curvature, at, link, drive, snr, free, instance.snr_gap, 1.0)
     filling.work[0] += 2 * len(rates.snr) + 10 + len(multipliers) ** 3 / 500
     return use_w, curvature

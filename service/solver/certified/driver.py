@@ -16,7 +16,7 @@ from service.solver.certified.filling import new_filling
 from service.solver.certified.incumbent import Incumbent, filled
 from service.solver.certified.infeasibility import check_each_cap
 from service.solver.certified.primal_search import PrimalSearch
-from service.solver.certified.start import interleaved_assignment, starting_multipliers
+from service.solver.certified.start import first_assignment, starting_multipliers
 from service.solver.certified.task import Task, uncapped_task
 from service.solver.certified.tight_caps.decision import decide_feasibility
 from service.solver.instance import Reduction
@@ -62,7 +62,7 @@ def prove_lower_bound_w(
 
 
 def _first_answer(task: Task) -> Outcome:
-    """An interleaved assignment, or the warm start unless that is too stale to beat it."""
+    """A first assignment, or the warm start unless that is too stale to beat it."""
     instance, warm_start = task.instance, task.settings.warm_start
 
     def fill(owner: Ints) -> Incumbent:
@@ -70,7 +70,7 @@ def _first_answer(task: Task) -> Outcome:
         repair_genes(instance, task.shortlist, genes, 0)
         return filled(task, genes, task.caps.weights, task.shortlist, new_filling(instance))
 
-    best = fill(interleaved_assignment(instance, task.floors, task.order))
+    best = fill(first_assignment(instance, task.floors, task.ranking))
     if warm_start is not None:
         warm = fill(task.reduction.owners(warm_start))
         if warm.cost_w < best.cost_w:

@@ -7,7 +7,7 @@ import numpy as np
 
 from service.arrays import Floats, Ints
 from service.solver.certified import tuning
-from service.solver.certified.dual_function import Candidates, list_candidates
+from service.solver.certified.candidates import Candidates, list_candidates
 from service.solver.certified.infeasibility import check_caps_together
 from service.solver.certified.newton_ascent import (
     DONE,

@@ -11,20 +11,22 @@ import numpy as np
 
 from service.arrays import Floats, Ints
 from service.compiled import inline_kernel, kernel
-from service.model.link import Link, high_rate_costs, node_powers
-from service.solver.certified.response import (
-    RateTerm,
-    Response,
-    add_outer,
-    add_sensitivity,
-    free_multiplier,
-    respond,
+from service.model.link import node_powers
+from service.solver.certified.candidates import (
+    DRIVE,
+    NATS_DOWN,
+    NATS_UP,
+    SHARE,
+    SNR_DOWN,
+    SNR_UP,
+    VALUE,
+    Candidates,
+    rows_of,
+    tabulate,
 )
-from service.solver.instance import OFF, Instance, link_at, senders
-from service.solver.relays import END
+from service.solver.certified.sensitivity import add_outer, add_sensitivity
+from service.solver.instance import Instance, link_at, senders
 
-# Columns of Candidates.table.
-VALUE, SHARE, DRIVE, SNR_DOWN, SNR_UP, NATS_DOWN, NATS_UP = range(7)
 NEGLIGIBLE_EXPONENT = 14.0
 
 
@@ -34,19 +36,6 @@ class Caps(NamedTuple):
     weights: Floats
     max_power_w: Floats
     enforced: bool
-
-
-class Candidates(NamedTuple):
-    """Each subcarrier's candidates (a service through a relay), and their latest best responses.
-
-    One more candidate stands last, so that the index OFF finds it: it carries and costs nothing.
-    """
-
-    first: Ints  # (subcarriers + 1,): where each subcarrier's candidates start
-    service: Ints
-    relay: Ints
-    table: Floats  # (candidates, columns)
-    best: Ints  # (subcarriers,): the candidate of least value
 
 
 class DualValue(NamedTuple):
@@ -61,41 +50,8 @@ class DualValue(NamedTuple):
 
 
 @kernel
-def list_candidates(instance: Instance, shortlist: Ints) -> Candidates:
-    subcarriers = len(shortlist)
-    first = np.zeros(subcarriers + 1, np.int32)
-    for n in range(subcarriers):
-        first[n + 1] = first[n]
-        for user in instance.user:
-            for place in range(shortlist.shape[2]):
-                if shortlist[n, user, place] == END:
-                    break
-                first[n + 1] += 1
-    candidates = first[subcarriers]
-    services, relays = np.empty(candidates + 1, np.int32), np.empty(candidates + 1, np.int32)
-    table = np.empty((candidates + 1, 7))
-    services[OFF], relays[OFF] = OFF, OFF
-    table[OFF] = 0.0
-    for n in range(subcarriers):
-        row, place = first[n], 0
-        while row < first[n + 1]:
-            for service in range(len(instance.user)):
-                relay = shortlist[n, instance.user[service], place]
-                if relay != END:
-                    services[row], relays[row] = service, relay
-                    row += 1
-            place += 1
-    return Candidates(first, services, relays, table, np.empty(subcarriers, np.int32))
-
-
-@inline_kernel
-def gene_of(candidates: Candidates, row: int, relays: int) -> int:
-    return OFF if row == OFF else candidates.service[row] * relays + candidates.relay[row]
-
-
-@kernel
 def rate_terms(instance: Instance, multipliers: Floats) -> Floats:
-    """The fields of each service's two terms: shape (services, directions, 3).
+    """Each flow's multiplier, most nats and most SNR: shape (services, directions, 3).
 
     No subcarrier need carry more than its service's whole demand. Saying so tightens the bound:
     even the smallest service then has to pay for one whole subcarrier.
@@ -108,13 +64,6 @@ def rate_terms(instance: Instance, multipliers: Floats) -> Floats:
             terms[service, direction, 1] = max_nats
             terms[service, direction, 2] = instance.snr_gap * math.expm1(max_nats)
     return terms
-
-
-@inline_kernel
-def term_of(terms: Floats, service: int, direction: int) -> RateTerm:
-    return RateTerm(
-        terms[service, direction, 0], terms[service, direction, 1], terms[service, direction, 2]
-    )
 
 
 @inline_kernel
@@ -139,40 +88,49 @@ def evaluate_dual(
     scale, sharpness = len(candidates.best) / len(sample), 1 / width_w
     gradient, drift, mean = np.zeros(size), np.zeros(size), np.zeros(size)
     curvature = np.zeros((size, size))
+    tabulate(instance, weights, terms, candidates, sample)
     smoothed_w = best_w = shared_w = 0.0
     for n in sample:
-        start, stop = candidates.first[n], candidates.first[n + 1]
-        least_w = _respond_all(instance, weights, terms, candidates, n, width_w)
-        total, mean_exponent = _soft_minimum(table, start, stop, least_w, sharpness)
+        least_w, total, mean_exponent = _soft_minimum(candidates, n, width_w)
         smoothed_w += scale * (least_w - width_w * math.log(total))
         best_w += scale * min(table[candidates.best[n], VALUE], 0.0)
-        for row in range(start, stop):
-            chance, drive = table[row, SHARE] / total, table[row, DRIVE]
+        for row in rows_of(candidates, n):
+            chance, drive = table[row, SHARE] * (1 / total), table[row, DRIVE]
             if chance == 0 or drive == 0:
                 table[row, SHARE] = 0.0
                 continue
             softened_w, openness, bend = _soften(table[row, VALUE], drive, width_w)
             table[row, SHARE] = share = chance * openness
             shared_w += scale * share * table[row, VALUE]
-            service, relay = candidates.service[row], candidates.relay[row]
-            link = link_at(instance, weights, n, instance.user[service], relay)
-            down, up = term_of(terms, service, 0), term_of(terms, service, 1)
-            snr = table[row, SNR_DOWN], table[row, SNR_UP]
-            sent_w = node_powers(link, drive, *snr) if caps.enforced else (0.0, 0.0, 0.0)
-            down_w = down.multiplier * table[row, NATS_DOWN]
-            up_w = up.multiplier * table[row, NATS_UP]
-            slopes = -down_w, -up_w, sent_w[0], sent_w[1], sent_w[2]
-            places = multiplier_indices(instance, service, relay)
             surprise = (softened_w - least_w) * sharpness - mean_exponent
-            for i in range(5):
-                if i < 2 or caps.enforced:
+            spread = share * openness * sharpness + chance * bend
+            service, relay = np.uint64(candidates.service[row]), candidates.relay[row]
+            down, up = terms[service, 0, 0], terms[service, 1, 0]
+            snr = table[row, SNR_DOWN], table[row, SNR_UP]
+            free = (
+                down * (0 < snr[0] < terms[service, 0, 2]),
+                up * (0 < snr[1] < terms[service, 1, 2]),
+            )
+            worth_w = down * table[row, NATS_DOWN], up * table[row, NATS_UP]
+            if caps.enforced:
+                link = link_at(instance, weights, n, instance.user[service], relay)
+                places = multiplier_indices(instance, candidates.service[row], relay)
+                slopes = (-worth_w[0], -worth_w[1], *node_powers(link, drive, *snr))
+                for i in range(5):
                     mean[places[i]] += share * slopes[i]
                     drift[places[i]] += scale * share * slopes[i] * surprise
-            spread = scale * (share * openness * sharpness + chance * bend)
-            add_outer(curvature, places, slopes, spread, caps.enforced)
-            free = free_multiplier(down, snr[0]), free_multiplier(up, snr[1])
-            gap, count = instance.snr_gap, scale * share
-            add_sensitivity(curvature, places, link, drive, snr, free, gap, count, caps.enforced)
+                add_outer(curvature, places, slopes, scale * spread)
+                add_sensitivity(
+                    curvature, places, link, drive, snr, free, instance.snr_gap, scale * share
+                )
+                continue
+            # Without the nodes, the drive's own response adds too little curvature to pay.
+            flow = service + service, service + service + np.uint64(1)
+            for i in range(2):
+                mean[flow[i]] -= share * worth_w[i]
+                drift[flow[i]] -= scale * share * worth_w[i] * surprise
+                curvature[flow[i], flow[i]] += scale * (spread * worth_w[i] ** 2 + share * free[i])
+            curvature[flow[1], flow[0]] += scale * spread * worth_w[0] * worth_w[1]
         _absorb_mean(mean, scale, sharpness, gradient, curvature)
 
     rest_w, loss_w = constraint_terms(instance, caps, at, gradient), shared_w - best_w
@@ -180,17 +138,24 @@ def evaluate_dual(
 
 
 @inline_kernel
-def _soft_minimum(
-    table: Floats, start: int, stop: int, least_w: float, sharpness: float
-) -> tuple[float, float]:
-    """Turn the values in SHARE into exponential weights; return their sum and mean exponent."""
+def _soft_minimum(candidates: Candidates, n: int, width_w: float) -> tuple[float, float, float]:
+    """Mark the subcarrier's best candidate, and put each one's exponential weight in SHARE.
+
+    Returns the least softened value, the weights' sum and their mean exponent.
+    """
+    table, least_w, best_w = candidates.table, math.inf, math.inf
+    for row in rows_of(candidates, n):
+        table[row, SHARE] = _soften(table[row, VALUE], table[row, DRIVE], width_w)[0]
+        least_w = min(least_w, table[row, SHARE])
+        if not table[row, VALUE] >= best_w:
+            best_w, candidates.best[n] = table[row, VALUE], row
     total = excess = 0.0
-    for row in range(start, stop):
-        exponent = (table[row, SHARE] - least_w) * sharpness
+    for row in rows_of(candidates, n):
+        exponent = (table[row, SHARE] - least_w) * (1 / width_w)
         table[row, SHARE] = math.exp(-exponent) if exponent < NEGLIGIBLE_EXPONENT else 0.0
         total += table[row, SHARE]
         excess += table[row, SHARE] * exponent
-    return total, excess / total
+    return least_w, total, excess / total
 
 
 @inline_kernel
@@ -227,43 +192,6 @@ def constraint_terms(
             else:
                 gradient[j] = 0.0
     return total_w
-
-
-@inline_kernel
-def _respond_all(
-    instance: Instance,
-    weights: Floats,
-    terms: Floats,
-    candidates: Candidates,
-    n: int,
-    width_w: float,
-) -> float:
-    """Tabulate subcarrier n, with the softened values in SHARE for now; return their least."""
-    link, high_rate = Link(0.0, 0.0, 0.0, 0.0), (0.0, 0.0)
-    link_user = link_relay = -1
-    least = best_value = math.inf
-    for row in range(candidates.first[n], candidates.first[n + 1]):
-        service, relay = candidates.service[row], candidates.relay[row]
-        if instance.user[service] != link_user or relay != link_relay:
-            link_user, link_relay = instance.user[service], relay
-            link = link_at(instance, weights, n, link_user, relay)
-            high_rate = high_rate_costs(link)
-        down, up = term_of(terms, service, 0), term_of(terms, service, 1)
-        response = respond(link, high_rate, down, up, instance.snr_gap)
-        softened = _soften(response.value, response.drive, width_w)[0]
-        _store(candidates.table, row, response, softened)
-        least = min(least, softened)
-        if not response.value >= best_value:
-            best_value, candidates.best[n] = response.value, row
-    return least
-
-
-@inline_kernel
-def _store(table: Floats, row: int, response: Response, share: float) -> None:
-    table[row, VALUE], table[row, SHARE] = response.value, share
-    table[row, DRIVE] = response.drive
-    table[row, SNR_DOWN], table[row, SNR_UP] = response.snr_down, response.snr_up
-    table[row, NATS_DOWN], table[row, NATS_UP] = response.nats_down, response.nats_up
 
 
 @inline_kernel

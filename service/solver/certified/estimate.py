@@ -13,15 +13,15 @@ import numpy as np
 from service.arrays import Floats, Ints
 from service.compiled import as_index, inline_kernel, kernel
 from service.model.link import node_powers
-from service.solver.certified.dual_function import (
+from service.solver.certified.candidates import (
     DRIVE,
     NATS_DOWN,
     SNR_DOWN,
     SNR_UP,
     VALUE,
     Candidates,
-    Caps,
 )
+from service.solver.certified.dual_function import Caps
 from service.solver.certified.tuning import NODE_ELASTICITY
 from service.solver.instance import OFF, Instance, link_at, senders
 

@@ -7,7 +7,8 @@ import numpy as np
 from service.arrays import Floats
 from service.errors import FieldFault, InfeasibleError
 from service.solver.certified.bound import prove_bound
-from service.solver.certified.dual_function import Candidates, Caps
+from service.solver.certified.candidates import Candidates
+from service.solver.certified.dual_function import Caps
 from service.solver.feasibility import describe_services, name_some
 from service.solver.instance import Reduction
 from service.solver.relays import shortlist_relays

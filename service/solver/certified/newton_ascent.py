@@ -7,7 +7,8 @@ import numpy as np
 from service.arrays import Floats, Ints
 from service.compiled import hot_kernel, kernel
 from service.solver.certified import tuning
-from service.solver.certified.dual_function import Candidates, Caps, DualValue, evaluate_dual
+from service.solver.certified.candidates import Candidates
+from service.solver.certified.dual_function import Caps, DualValue, evaluate_dual
 from service.solver.instance import Instance
 from service.solver.newton import newton_step
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from service.arrays import Floats, Ints
 from service.compiled import kernel
-from service.solver.certified.dual_function import SHARE, Candidates, gene_of
+from service.solver.certified.candidates import SHARE, Candidates, gene_of
 from service.solver.instance import OFF, Instance
 
 LEAST_SHARE = 1e-3

@@ -7,23 +7,29 @@ import numpy as np
 from service.arrays import Floats, Ints
 from service.compiled import kernel
 from service.model.link import best_drive, snr_costs
-from service.solver.instance import Instance, Rates, link_at
+from service.solver.instance import OFF, Instance, Rates, link_at
 
 
 @kernel
-def interleaved_assignment(instance: Instance, floors: Floats, order: Ints) -> Ints:
-    """Counts that would suit flat channels, each service spread evenly along `order`."""
-    count = _flat_channel_counts(instance, floors)
-    owner = np.empty(len(order), np.int32)
+def first_assignment(instance: Instance, floors: Floats, ranking: Ints) -> Ints:
+    """In turns, each service takes the best subcarrier left by its user's row of `ranking`.
+
+    It gets as many turns as would suit flat channels, spread evenly.
+    """
+    count, subcarriers = _flat_channel_counts(instance, floors), len(floors)
+    owner, place = np.full(subcarriers, OFF, np.int32), np.zeros(len(ranking), np.int32)
     credit = np.zeros(len(count))
-    for n in order:
+    for _ in range(subcarriers):
         richest = 0
         for service in range(len(count)):
             credit[service] += count[service]
             if credit[service] > credit[richest]:
                 richest = service
-        owner[n] = richest
-        credit[richest] -= len(order)
+        user = instance.user[richest]
+        while owner[ranking[user, place[user]]] != OFF:
+            place[user] += 1
+        owner[ranking[user, place[user]]] = richest
+        credit[richest] -= subcarriers
     return owner
 
 

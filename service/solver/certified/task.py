@@ -21,7 +21,8 @@ class Task:
     undominated: Ints  # (subcarriers, users, relays), at the nodes' own weights
     shortlist: Ints  # Its first few columns.
     floors: Floats  # (subcarriers, users): η through the best relay
-    order: Ints  # The subcarriers, from the least η to the greatest.
+    ranking: Ints  # (users, subcarriers): from the least η to the greatest
+    order: Ints  # Likewise, by the least η of any user.
 
     @property
     def instance(self) -> Instance:
@@ -39,5 +40,9 @@ def uncapped_task(reduction: Reduction, settings: SearchSettings, out_of_time: O
     undominated = shortlist_relays(instance, caps.weights, 1.0, instance.bs_loss.shape[1])
     shortlist = np.ascontiguousarray(undominated[:, :, :SHORTLIST_LENGTH])
     floors = high_rate_floors(instance, caps.weights, shortlist)
-    order = np.argsort(floors.min(axis=1), kind="stable").astype(np.int32)
-    return Task(reduction, settings, out_of_time, caps, undominated, shortlist, floors, order)
+    ranking = np.argsort(floors.T, kind="stable").astype(np.int32, order="C")
+    order = ranking[0]
+    if len(ranking) > 1:
+        order = np.argsort(floors.min(axis=1), kind="stable").astype(np.int32)
+    relays = undominated, shortlist
+    return Task(reduction, settings, out_of_time, caps, *relays, floors, ranking, order)

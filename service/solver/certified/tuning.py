@@ -17,7 +17,7 @@ LEAST_RADIUS_PER_SMOOTHING = 0.03  # A radius that shrinks to this has met a kin
 LEAST_SAMPLE = 64  # Until the last steps, an even sample of the subcarriers stands for all,
 SAMPLE_PER_SERVICE = 8  # provided that each service has a few of them.
 MAX_REDUCTIONS, MAX_STEPS_PER_REDUCTION = 60, 25  # Reached only where the caps cannot hold.
-WORK_PER_CALL = 2000  # Candidates tabulated between two looks at the clock: some 0.2 ms.
+WORK_PER_CALL = 4000  # Candidates tabulated between two looks at the clock: some 0.2 ms.
 MAX_DUAL_MARKUP = 1e12  # Keeps a cap's multiplier finite there.
 SUSPECT_MARKUP = 4.0  # From here on, it pays to try to prove that they cannot.
 
@@ -26,7 +26,7 @@ DUAL_ACCURACY = 0.2
 PROOF_SLACK = 0.03
 
 # The search. Work is counted in subcarriers visited, not in seconds, so that answers repeat.
-STALL_WORK = 2000  # Without progress, for each member of the population,
+STALL_WORK = 1000  # Without progress, for each member of the population,
 STALL_WORK_PER_SUBCARRIER = 10  # and more on a longer chromosome.
 LEAST_STALL = 8  # A smaller population is given as much, or it would stall before it breeds.
 NEAR_GAP = 3.0  # Within this many tolerances there is little to win, and patience shrinks.

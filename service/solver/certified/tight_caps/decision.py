@@ -7,8 +7,8 @@ import numpy as np
 
 from service.arrays import Floats, Ints
 from service.solver.certified import tuning
+from service.solver.certified.candidates import VALUE
 from service.solver.certified.dual_ascent import DualPoint, maximise_dual
-from service.solver.certified.dual_function import VALUE
 from service.solver.certified.filling import new_filling
 from service.solver.certified.incumbent import Incumbent, filled
 from service.solver.certified.infeasibility import caps_too_low, check_caps_together
