@@ -1,6 +1,7 @@
 """Satisfied users and energy against load, for every scheduler, with and without the modem."""
 
 import itertools
+import math
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +17,10 @@ from service.lab.plots.style import house_style, new_figure, to_png
 
 SEEDS = (1, 2, 3)
 LOADS = {
-    "5g": (4, 8, 10, 12, 14, 16, 20, 24, 28, 32, 36, 40, 44, 48, 52, 56, 64, 72),
+    "5g": (4, 8, 12, 16, 20, 24, 28, 32, 36, 40, 44, 48, 52, 56, 64, 72),
     "lte": (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16),
 }
-FINE_LOADS = (10, 14)  # On 5g, only for the reservations, whose capacity lies among them.
+OVERLOAD_FACTOR = 1.4
 REAL_TIME = ("voice", "gaming", "video")
 OUT = Path("out/bench")
 
@@ -47,30 +48,51 @@ def _measure(preset, modem, name, users, seed, near_w):
     }
 
 
+def _point(preset, modem, name, users, near_w):
+    runs = [_measure(preset, modem, name, users, seed, near_w.get(seed)) for seed in SEEDS]
+    near_w.update({seed: run["density_w"] for seed, run in zip(SEEDS, runs, strict=True)})
+    figures = [figure for figure in runs[0] if figure != "density_w"]
+    mean = {figure: np.mean([run[figure] for run in runs], axis=0) for figure in figures}
+    return {
+        "users": users,
+        "satisfied": float(mean["satisfied"] / users),
+        "nj_per_bit": float(1e9 * mean["power_w"] / mean["carried_bps"]),
+        "in_time_bps": float(mean["in_time_bps"]),
+        "worst_in_time": float(1 - (mean["late"] / mean["packets"]).max()),
+    }
+
+
 def _sweep(preset, modem, name):
-    """Up the loads, until the scheduler has clearly failed; /schedule goes on into overload."""
-    points, near_w = [], dict.fromkeys(SEEDS)
+    """Up the loads until two in a row fail, then by bisection to the exact capacity."""
+    points, near_w = [], {}
     for users in LOADS[preset]:
-        if preset == "5g" and users in FINE_LOADS and "reservation" not in name:
-            continue
-        runs = [_measure(preset, modem, name, users, seed, near_w[seed]) for seed in SEEDS]
-        near_w = {seed: run.pop("density_w") for seed, run in zip(SEEDS, runs, strict=True)}
-        mean = {figure: np.mean([run[figure] for run in runs], axis=0) for figure in runs[0]}
-        points.append(
-            {
-                "users": users,
-                "satisfied": float(mean["satisfied"] / users),
-                "nj_per_bit": float(1e9 * mean["power_w"] / mean["carried_bps"]),
-                "in_time_bps": float(mean["in_time_bps"]),
-                "worst_in_time": float(1 - (mean["late"] / mean["packets"]).max()),
-            }
-        )
-        if name == "schedule" and users >= 1.4 * _capacity(points) > 0:
+        points.append(_point(preset, modem, name, users, near_w))
+        if [point["satisfied"] < SATISFIED_SHARE for point in points[-2:]] == [True, True]:
             break
-        failures = [point["satisfied"] < SATISFIED_SHARE for point in points[-2:]]
-        if name != "schedule" and failures == [True, True]:
-            break
-    return points
+    while True:
+        capacity = _capacity(points)
+        failing = min(p["users"] for p in points if p["users"] > capacity)
+        if failing == capacity + 1:
+            return points
+        points.append(_point(preset, modem, name, (capacity + failing) // 2, near_w))
+
+
+def _overload_users(points):
+    return math.ceil(OVERLOAD_FACTOR * _capacity(points))
+
+
+def _add_compared_loads(results):
+    """Measure /schedule at each rival's capacity, and in overload."""
+    cases = []
+    for cell, sweeps in results.items():
+        loads = {*map(_capacity, sweeps.values()), _overload_users(sweeps["schedule"])}
+        loads -= {0, *(point["users"] for point in sweeps["schedule"])}
+        cases += [(*cell, "schedule", users, {}) for users in loads]
+    for case, point in zip(cases, on_all_cores(_point, cases), strict=True):
+        results[case[:2]]["schedule"].append(point)
+    for sweeps in results.values():
+        for points in sweeps.values():
+            points.sort(key=lambda point: point["users"])
 
 
 def _capacity(points):
@@ -85,16 +107,14 @@ def _rows(preset, modem, sweeps):
     ours = sweeps["schedule"]
     for name, points in sweeps.items():
         capacity = _capacity(points)
-        theirs = _at(points, capacity)["nj_per_bit"]
-        mine = np.exp(
-            np.interp(capacity, *np.array([(p["users"], np.log(p["nj_per_bit"])) for p in ours]).T)
-        )
+        theirs, mine = (_at(sweep, capacity)["nj_per_bit"] for sweep in (points, ours))
         figures = [f"{theirs:.1f}", f"{mine:.1f}", f"{mine / theirs:.2f}"] if capacity else [""] * 3
         yield [f"`{preset}`{', modem' * modem}", SCHEDULERS[name].label, capacity, *figures]
 
 
 def _overload_row(preset, modem, points):
-    last, peak_bps = points[-1], max(point["in_time_bps"] for point in points)
+    last = _at(points, _overload_users(points))
+    peak_bps = max(point["in_time_bps"] for point in points)
     return [
         f"`{preset}`{', modem' * modem}",
         f"{last['users']} ({last['users'] / _capacity(points):.2f} x capacity)",
@@ -146,6 +166,7 @@ def run():
     results = {cell: {} for cell in cells}
     for (preset, modem, name), points in zip(cases, on_all_cores(_sweep, cases), strict=True):
         results[preset, modem][name] = points
+    _add_compared_loads(results)
     listed = [{"preset": p, "modem": m, "sweeps": sweeps} for (p, m), sweeps in results.items()]
     (OUT / "capacity.json").write_bytes(orjson.dumps(listed))
     for preset in LOADS:
