@@ -9,7 +9,7 @@ from benchmarks.support import problem_of
 from benchmarks.tight_caps import tight_cell
 from benchmarks.workloads import Size, make_request
 from service.solver.certified import driver
-from service.solver.certified.tight_caps import decision
+from service.solver.certified.tight_caps.count_proof import check_counts
 from tests.oracles.forward import assert_holds
 from tests.oracles.scip import scip_range_w
 from tests.support import allocate, attempt, refusal
@@ -64,7 +64,7 @@ def test_whole_counts_never_rule_out_caps_that_an_allocation_keeps(load, seed, m
         genes = driver._first_answer(task).best.genes
         for spread in (0, 0.3, 1) if task.caps.enforced else ():
             jolt = np.random.default_rng(seed).lognormal(0, spread, len(dual.weights))
-            tried.append(decision._check_counts(task, dual.weights * jolt, genes))
+            tried.append(check_counts(task, dual.weights * jolt, genes, rounds=3))
         return dual
 
     monkeypatch.setattr(driver, "maximise_dual", also_try_the_counts)

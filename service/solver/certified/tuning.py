@@ -42,17 +42,26 @@ NODE_ELASTICITY = 0.3  # The typical -d ln(power) / d ln(weight) of a node.
 
 MOST_ENUMERATED = 8  # Subcarriers: 3^8 subsets of subsets take about a millisecond.
 
-# Tight caps: the search for any allocation, and the proof by whole counts.
-ROUNDS_PER_PROOF = 40
+# Tight caps: the search for any allocation.
+ROUNDS_PER_RUN = 40
 MOVES_PER_SUBCARRIER = 100  # In one round,
 MOST_ROUND_WORK = 1e6  # unless the round would take longer than some 10 ms.
 SHARPNESS = 6  # The power of a node's load in the penalty: near the greatest load, yet smooth.
 LEAST_LOAD = 0.7  # A lighter node's penalty starts to rise from here, so that it can take more.
 # How far a move may go uphill, in one subcarrier's weighted power. Each run of rounds cools from
 # one of these: a cold one keeps what the dual found, and a hot one can leave it.
-TEMPERATURES, COLDEST = (0.02, 0.3, 0.05, 0.3), 0.01
-NEAR_MISS = 1.03  # From this load down, exact water filling may bring every node within its cap.
+TEMPERATURES, COLDEST = (0.02, 0.3, 0.05, 0.3, 0.1, 0.1, 0.2, 0.1, 0.1, 0.1), 0.006
+NEAR_MISS = 1.03  # From this load down, exact water filling may bring every node within its cap,
+LEAST_RUNS = 4  # and more runs than these are worth their time.
 WEIGHT_RANGE = 1e4  # Between the weight of a node with power to spare and a binding cap's.
-USER_WEIGHT_FACTORS = (0.1, 0.4, 1.0, 3.0, 10.0, 100.0)  # A user's cap is priced at the best.
-MOST_COUNTED = 5000  # Subcarriers x services: beyond it, one proof takes most of a second.
 WEIGHT_STEP = 0.35  # A node's weight follows its load to this power.
+
+# Tight caps: the proof by whole counts.
+PROVING_RUNS = (0, 3)  # It follows these runs of the search,
+TOO_NEAR_TO_PROVE = 1.015  # unless they came within the bound's own slack of the caps.
+USER_WEIGHT_FACTORS = (0.03, 0.15, 0.35, 0.6, 1.0, 1.6, 3.0, 6.0, 20.0, 100.0)  # The best counts.
+MOST_COUNTED = 5000  # Subcarriers x services: beyond it, one round takes most of a second.
+PROOF_ROUNDS, PRICE_STEPS = 6, 30  # Changes of the nodes' weights, and of the prices for each.
+PROOF_WEIGHT_STEP = 0.7  # As WEIGHT_STEP, in the first round.
+AIMED_EXCESS, PRICE_STEP_DECAY = 0.02, 0.8  # Steps aim a little past a proof, and shrink on a miss.
+HOPELESS_EXCESS = 0.15  # A bound this far below the weighted caps is given up.

@@ -2,110 +2,97 @@
 
 The dual function lets a service hold 2.5 subcarriers, which at a high load takes far less power
 than 2 and 3 would in turn. Here each subcarrier has a price instead, and a service that holds k
-pays for its k cheapest. Dynamic programming then finds the cheapest counts that fill the band.
-Each user's cap is priced anew for each count, which rules out the counts that would break it.
+pays for its k cheapest. Dynamic programming finds the cheapest counts that fill the band, and the
+prices of the subcarriers that several services then want are raised.
 """
 
-import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats, Ints
+from service.arrays import Bools, Floats, Ints
 from service.compiled import kernel
 from service.solver.certified import tuning
-from service.solver.certified.bound import least_link_value, term_table
-from service.solver.certified.filling import Filling, fill_service, new_filling
 from service.solver.certified.task import Task
-from service.solver.instance import OFF, Instance, is_alive, link_at
-
-COUNT_STEPS = np.array([0, 0, 1, 1, 2, 2, 3, 0, -1, -1, -2, -2])  # Twice each, to let it settle.
-ROUNDING_ALLOWANCE = 1e-9
+from service.solver.certified.tight_caps.count_costs import ROUNDING_ALLOWANCE, CountCosts
+from service.solver.instance import OFF, Instance
 
 
-def counts_rule_out(task: Task, multipliers: Floats, price_w: Floats, held: Ints) -> bool:
-    """Holds for any arguments, given weight zero on each node without a cap.
-
-    `price_w` is by subcarrier, and `held` is a likely count for each service.
-    """
-    instance, flows = task.instance, task.instance.demand_nats.size
-    cap_w = np.where(task.caps.max_power_w < math.inf, task.caps.max_power_w, 0.0)
-    allowed_w, filling = float(multipliers[flows:] @ cap_w), new_filling(instance)
-    total_w = np.append(0.0, np.full(len(price_w), math.inf))  # By the count of the users so far.
-    for user in np.unique(instance.user).tolist():
-        node, user_w = 1 + user, np.full(len(total_w), -math.inf)
-        weight, trial = multipliers[flows + node], multipliers.copy()
-        for factor in tuning.USER_WEIGHT_FACTORS if cap_w[node] else (1.0,):
-            least_weight = 0.01 * allowed_w / cap_w[node] if factor > 1 else 0.0
-            trial[flows + node] = factor * max(weight, least_weight)
-            costs_w = []
-            for service in np.flatnonzero(instance.user == user).tolist():
-                if task.out_of_time():
-                    return False
-                counts = np.clip(held[service] + COUNT_STEPS, instance.needed[service], None)
-                costs_w.append(_service_w(instance, trial, service, price_w, counts, filling))
-            raised_w = (trial[flows + node] * (1 + ROUNDING_ALLOWANCE) - weight) * cap_w[node]
-            user_w = np.maximum(user_w, functools.reduce(_together_w, costs_w) - raised_w)
-        total_w = _together_w(total_w, user_w)
-    return bool(total_w[-1] > (allowed_w + price_w.sum()) * (1 + ROUNDING_ALLOWANCE))
+class CountBound(NamedTuple):
+    excess: float  # Of the least weighted power over the weighted caps. Above 0, it is a proof.
+    price_w: Floats  # (subcarriers,)
+    genes: Ints  # (services, subcarriers): what each service takes; some subcarriers go twice
+    user_weight: Floats  # (users,)
 
 
-@kernel
-def _service_w(
-    instance: Instance,
-    multipliers: Floats,
-    service: int,
-    price_w: Floats,
-    counts: Ints,
-    filling: Filling,
-) -> Floats:
-    """By count: a bound on the service's weighted power plus its subcarriers' prices.
-
-    Any pair of rate multipliers gives one for every count. Those that suit `counts` are tried.
-    """
-    multipliers, (subcarriers, relays) = multipliers.copy(), instance.bs_loss.shape
-    weights, user = multipliers[2 * len(instance.user) :], instance.user[service]
-    least_w, cost_w = np.zeros(subcarriers + 1), np.empty(subcarriers)
-    least_w[: instance.needed[service]] = math.inf
-    genes, no_relays = np.empty(subcarriers, np.int32), np.empty((0, 0, 0), np.int32)
-    positive = np.maximum(weights, 1e-12 * weights.max())  # Water filling takes their logarithm.
-    for count in counts:
-        terms, total_w = term_table(instance, multipliers), 0.0
-        for flow in range(2 * service, 2 * service + 2):
-            total_w += multipliers[flow] * instance.demand_nats[service, flow % 2]
-        if not total_w < 1e200:
+def best_count_bound(
+    task: Task, costs: CountCosts, price_w: Floats, scale_w: float, steps: int
+) -> CountBound:
+    """Subgradient ascent on the prices, with Polyak's step. The excess is in units of `scale_w`."""
+    best = bound = _count_bound(task.instance, costs, price_w, scale_w)
+    length = 1.0
+    for _ in range(steps):
+        surplus = np.count_nonzero(bound.genes != OFF, axis=0) - 1
+        if best.excess > 0 or not surplus.any() or task.out_of_time():
             break
-        for n in range(subcarriers):
-            value_w, genes[n] = 0.0, OFF
-            for relay in range(relays):
-                if is_alive(instance, n, user, relay):
-                    link, slack_w = (
-                        link_at(instance, weights, n, user, relay),
-                        2e-4 * total_w / count,
-                    )
-                    link_w = least_link_value(
-                        link, terms, service, instance.snr_gap, value_w, slack_w
-                    )
-                    if link_w < value_w or genes[n] == OFF:
-                        value_w, genes[n] = link_w, service * relays + relay
-            cost_w[n] = value_w + price_w[n]
-        total_w *= 1 - ROUNDING_ALLOWANCE
-        for place, n in enumerate(np.argsort(cost_w)):
-            total_w += cost_w[n]
-            least_w[place + 1] = max(least_w[place + 1], total_w)
-            genes[n] = genes[n] if place < count else OFF
-        fill_service(instance, positive, no_relays, genes, service, filling, 1e-4)
-        for flow in range(2 * service, 2 * service + 2):
-            multipliers[flow] = filling.multiplier[service, flow % 2]
-    return least_w
+        step_w = length * scale_w * (tuning.AIMED_EXCESS - best.excess) / (surplus @ surplus)
+        bound = _count_bound(task.instance, costs, bound.price_w + step_w * surplus, scale_w)
+        if bound.excess > best.excess:
+            best = bound
+        else:
+            length *= tuning.PRICE_STEP_DECAY
+    return best
+
+
+def _count_bound(
+    instance: Instance, costs: CountCosts, price_w: Floats, scale_w: float
+) -> CountBound:
+    priced_w, subcarriers = costs.value_w + price_w, len(price_w)
+    # By choice of the user's weight, service, bound, and count from 0.
+    bound_w = np.concatenate([costs.constant_w[..., None], np.sort(priced_w)], axis=3).cumsum(3)
+    too_few: Bools = np.arange(subcarriers + 1) < instance.needed[:, None]
+    service_w = np.where(too_few, math.inf, bound_w.max(axis=2))
+
+    users = np.unique(instance.user)
+    owned = [np.flatnonzero(instance.user == user) for user in users]
+    user_w = np.array([[_totals_w(by[own])[-1] for by in service_w] for own in owned])
+    user_w -= (1 + ROUNDING_ALLOWANCE) * costs.allowed_w.T[users, :, None]
+    least_w, user_counts = _cheapest_counts(user_w.max(axis=1), subcarriers)
+
+    genes = np.full((len(instance.user), subcarriers), OFF, np.int32)
+    user_weight = np.zeros(costs.user_weight.shape[1])
+    for user, own, by_choice_w, user_count in zip(users, owned, user_w, user_counts, strict=True):
+        choice = by_choice_w[:, user_count].argmax()
+        user_weight[user] = costs.user_weight[choice, user]
+        _, counts = _cheapest_counts(service_w[choice, own], user_count)
+        for service, count in zip(own, counts, strict=True):
+            row = choice, service, bound_w[choice, service, :, count].argmax()
+            taken = np.argsort(priced_w[row])[:count]
+            genes[service, taken] = costs.genes[row][taken]
+    allowed_w = costs.shared_allowed_w + price_w.sum()
+    allowed_w += ROUNDING_ALLOWANCE * (costs.shared_allowed_w + np.abs(price_w).sum())
+    return CountBound(float(least_w - allowed_w) / scale_w, price_w, genes, user_weight)
+
+
+def _cheapest_counts(cost_w: Floats, total: int) -> tuple[float, list[int]]:
+    """For costs by party and count: the least sum with `total` in all, and the counts for it."""
+    totals_w, counts, left = _totals_w(cost_w), [0] * len(cost_w), total
+    for party in range(len(cost_w) - 1, 0, -1):
+        counts[party] = int(np.argmin(cost_w[party, : left + 1] + totals_w[party - 1, left::-1]))
+        left -= counts[party]
+    return float(totals_w[-1, total]), [left, *counts[1:]]
 
 
 @kernel
-def _together_w(first_w: Floats, second_w: Floats) -> Floats:
-    """By count: the least sum of two costs whose counts add up to it."""
-    least_w = np.full(len(first_w), math.inf)
-    for first in range(len(first_w)):
-        for second in range(len(first_w) - first):
-            both_w = first_w[first] + second_w[second]
-            least_w[first + second] = min(least_w[first + second], both_w)
-    return least_w
+def _totals_w(cost_w: Floats) -> Floats:
+    """By party and count: the least cost of that party and those before it, with so many in all."""
+    totals_w = np.full(cost_w.shape, math.inf)
+    for count in range(cost_w.shape[1]):
+        totals_w[0, count] = cost_w[0, count]
+    for party in range(1, len(cost_w)):
+        for own in range(cost_w.shape[1]):
+            for before in range(cost_w.shape[1] - own):
+                both_w = cost_w[party, own] + totals_w[party - 1, before]
+                totals_w[party, own + before] = min(totals_w[party, own + before], both_w)
+    return totals_w

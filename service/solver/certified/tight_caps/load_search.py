@@ -30,7 +30,7 @@ class LoadSearch(NamedTuple):
 @kernel
 def measure_loads(instance: Instance, search: LoadSearch) -> None:
     for service in range(len(instance.user)):
-        _refill(instance, search, service)
+        refill_service(instance, search, service)
 
 
 @kernel
@@ -57,8 +57,8 @@ def lower_loads(
             continue
         for node in range(len(price_w)):
             saved[0, node], saved[1, node] = load[giver, node], load[taker, node]
-        is_valid = _refill(instance, search, giver)
-        is_valid = is_valid and (taker == giver or _refill(instance, search, taker))
+        is_valid = refill_service(instance, search, giver)
+        is_valid = is_valid and (taker == giver or refill_service(instance, search, taker))
         changed_w = _penalty_w(load, price_w) if is_valid else math.inf
         if changed_w < penalty_w - temperature_w * math.log1p(-chance):
             penalty_w = changed_w
@@ -94,7 +94,7 @@ def _gene(instance: Instance, weights: Floats, n: int, service: int, draw: float
 
 
 @kernel
-def _refill(instance: Instance, search: LoadSearch, service: int) -> bool:
+def refill_service(instance: Instance, search: LoadSearch, service: int) -> bool:
     """Update the service's loads. False if it has too few subcarriers."""
     if service == OFF:
         return True
