@@ -24,7 +24,7 @@ class RequestModel(WireModel):
     @classmethod
     def _drop_blanks(cls, data: Any) -> Any:
         """null stands for an optional field that is left out, and so does MATLAB's []."""
-        if not isinstance(data, dict):
+        if not isinstance(data, dict) or (None not in data.values() and [] not in data.values()):
             return data
         return {
             name: value

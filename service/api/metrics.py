@@ -1,5 +1,6 @@
 """Prometheus metrics, in a registry of the application's own."""
 
+import functools
 from collections.abc import Iterator
 
 from prometheus_client import (
@@ -32,10 +33,10 @@ GAP_BUCKETS = (0.0001, 0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 1)
 class Metrics:
     def __init__(self, room: WaitingRoom) -> None:
         self._registry = registry = CollectorRegistry()
-        self._requests = Counter(
+        requests = Counter(
             "mtwf_requests", "Requests answered.", ["route", "status"], registry=registry
         )
-        self._latency = Histogram(
+        latency = Histogram(
             "mtwf_request_duration_seconds",
             "Time from arrival to the answer.",
             ["route"],
@@ -45,22 +46,26 @@ class Metrics:
         self._gap = Histogram(
             "mtwf_gap", "Proved gap of certified answers.", buckets=GAP_BUCKETS, registry=registry
         )
-        self._stops = Counter(
-            "mtwf_searches", "Searches ended.", ["stop_reason"], registry=registry
+        stops = Counter("mtwf_searches", "Searches ended.", ["stop_reason"], registry=registry)
+        # To look a label up takes longer than to count.
+        self._requests, self._latency = (
+            functools.cache(requests.labels),
+            functools.cache(latency.labels),
         )
+        self._stops = functools.cache(stops.labels)
         registry.register(_LoadCollector(room))
         ProcessCollector(registry=registry)
 
     def record_request(self, path: str, status: int, duration_s: float) -> None:
         route = path if path in ROUTES else "other"
-        self._requests.labels(route, status).inc()
-        self._latency.labels(route).observe(duration_s)
+        self._requests(route, status).inc()
+        self._latency(route).observe(duration_s)
 
     def record_reply(self, reply: Reply) -> None:
         if reply.gap is not None:
             self._gap.observe(reply.gap)
         if reply.stop_reason is not None:
-            self._stops.labels(reply.stop_reason).inc()
+            self._stops(reply.stop_reason).inc()
 
     def render(self) -> bytes:
         return generate_latest(self._registry)

@@ -2,13 +2,13 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Coroutine
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.routing import APIRoute
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.requests import ClientDisconnect
+from starlette.types import Receive, Scope, Send
 
 from schemas.responses import Health
 from service.api.bodies import check_headers, read_body
@@ -22,11 +22,16 @@ from service.workers.job import Job, Operation
 CLIENT_CLOSED_REQUEST = 499  # Seen only in logs and metrics.
 
 
-class _PlainRoute(APIRoute):
+class _JobRoute(APIRoute):
     """For an endpoint that takes the request and returns a response: FastAPI has nothing to add."""
 
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        return self.endpoint
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.app = self._serve
+
+    async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
+        response = await self.endpoint(Request(scope, receive, send))
+        await response(scope, receive, send)
 
 
 async def _end_on_departure(request: Request, patience: asyncio.Timeout) -> None:
@@ -56,31 +61,35 @@ def add_routes(app: FastAPI, dispatcher: Dispatcher, room: WaitingRoom, metrics:
                     finally:
                         departure.cancel()
             except TimeoutError:
+                if not patience.expired():
+                    raise
                 return Response(status_code=CLIENT_CLOSED_REQUEST)
 
-    usual_route, app.router.route_class = app.router.route_class, _PlainRoute
-
-    @app.post("/allocate", tags=["allocation"])
     async def allocate(request: Request) -> Response:
         """Choose relays, subcarriers and powers that meet every target at the least power."""
         return await answer(request, "allocate")
 
-    @app.post("/evaluate", tags=["allocation"])
     async def evaluate(request: Request) -> Response:
         """Score any allocation: its rates, true delays, node powers, and what it misses."""
         return await answer(request, "evaluate")
 
-    @app.post("/allocate/batch", tags=["allocation"])
     async def allocate_batch(request: Request) -> Response:
         """Allocate for several scenarios. The server's time limit covers the batch as a whole."""
         return await answer(request, "split_batch")
 
-    @app.post("/schedule", tags=["scheduling"])
     async def schedule(request: Request) -> Response:
         """Decide one frame from the queues as they stand. A valid request is never refused."""
         return await answer(request, "schedule")
 
-    app.router.route_class = usual_route
+    for path, endpoint, tag in (
+        ("/allocate", allocate, "allocation"),
+        ("/evaluate", evaluate, "allocation"),
+        ("/allocate/batch", allocate_batch, "allocation"),
+        ("/schedule", schedule, "scheduling"),
+    ):
+        app.router.add_api_route(
+            path, endpoint, methods=["POST"], tags=[tag], route_class_override=_JobRoute
+        )
 
     @app.get("/healthz", tags=["operations"])
     async def get_health() -> Health:

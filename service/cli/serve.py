@@ -3,6 +3,7 @@
 import argparse
 import math
 
+from service.allocator import keep_freed_memory
 from service.cli.arguments import AddCommand
 from service.logs import configure_logging
 from service.settings import Settings
@@ -29,6 +30,7 @@ def run(options: argparse.Namespace) -> None:
     flags = {name: getattr(options, name) for name in ("host", "port", "workers")}
     settings = Settings(**{name: value for name, value in flags.items() if value is not None})
     configure_logging()
+    keep_freed_memory()
     uvicorn.run(
         create_app(settings),
         host=settings.host,

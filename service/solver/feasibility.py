@@ -26,7 +26,9 @@ class TooFewSubcarriersError(InfeasibleError):
 def check_subcarriers(reduction: Reduction) -> None:
     """Raise unless every service can have the subcarriers that it needs."""
     instance = reduction.instance
-    if _crowded_services(instance, instance.needed) is None:
+    has_room = sum(instance.needed.tolist()) <= len(instance.usable)
+    is_all_usable = np.count_nonzero(instance.usable) == instance.usable.size
+    if (has_room and is_all_usable) or _crowded_services(instance, instance.needed) is None:
         return
 
     crowded = _crowded_services(instance, np.ones_like(instance.needed))

@@ -55,10 +55,7 @@ class Reduction:
 
     def allocation(self, rates: Rates, weights: Floats) -> Allocation:
         """The exact powers for these rates, split among the nodes as the weights prefer."""
-        used = np.flatnonzero(rates.snr[:, 0] + rates.snr[:, 1])
-        power_w = transmit_powers(self.instance, weights, rates)[used]
-        service = self.services[rates.service[used]]
-        return Allocation(self.subcarriers[used], service, rates.relay[used], power_w)
+        return Allocation(*_rows(self.instance, weights, rates, self.subcarriers, self.services))
 
 
 def reduce_problem(problem: Problem) -> Reduction:
@@ -134,9 +131,12 @@ def link_at(instance: Instance, weights: Floats, n: int, user: int, relay: int) 
 
 
 @kernel
-def transmit_powers(instance: Instance, weights: Floats, rates: Rates) -> Floats:
-    """Unweighted watts, shape (subcarriers, 3): base station, user, relay."""
-    power_w = np.zeros((len(rates.snr), 3))
+def _rows(
+    instance: Instance, weights: Floats, rates: Rates, subcarriers: Ints, services: Ints
+) -> tuple[Ints, Ints, Ints, Floats]:
+    """The fields of an allocation: in the problem's numbering, and in unweighted watts."""
+    numbers, power_w = np.empty((3, len(rates.snr)), np.int32), np.empty((len(rates.snr), 3))
+    used = 0
     for n in range(len(power_w)):
         snr_down, snr_up = rates.snr[n, 0], rates.snr[n, 1]
         if snr_down + snr_up > 0:
@@ -144,6 +144,8 @@ def transmit_powers(instance: Instance, weights: Floats, rates: Rates) -> Floats
             link = link_at(instance, weights, n, user, relay)
             weighted_w = node_powers(link, best_drive(link, snr_down, snr_up), snr_down, snr_up)
             nodes = senders(instance, user, relay)
-            for role in range(3):
-                power_w[n, role] = weighted_w[role] / weights[nodes[role]]
-    return power_w
+            row = subcarriers[n], services[rates.service[n]], relay
+            for i in range(3):
+                numbers[i, used], power_w[used, i] = row[i], weighted_w[i] / weights[nodes[i]]
+            used += 1
+    return numbers[0, :used], numbers[1, :used], numbers[2, :used], power_w[:used]

@@ -56,7 +56,6 @@ def to_node_power(problem: Problem, node_power_w: Floats) -> Document:
 
 def _rows(problem: Problem, allocation: Allocation, evaluation: Evaluation) -> list[Document]:
     ids = [service.id for service in problem.services]
-    figures = np.vstack([allocation.power_w.T, evaluation.amplification, evaluation.rate_bps.T])
     return [
         {
             "index": index,
@@ -73,7 +72,9 @@ def _rows(problem: Problem, allocation: Allocation, evaluation: Evaluation) -> l
             allocation.subcarrier.tolist(),
             allocation.service.tolist(),
             allocation.relay.tolist(),
-            *figures.tolist(),
+            *allocation.power_w.T.tolist(),
+            evaluation.amplification.tolist(),
+            *evaluation.rate_bps.T.tolist(),
             strict=True,
         )
     ]

@@ -1,7 +1,9 @@
 """A validated cell to the model's problem, and its services to their users: for every route."""
 
+import functools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -17,6 +19,7 @@ from service.wire.gains import power_gains
 from service.wire.limits import enforce
 
 _IDEAL_RADIO = wire.Radio()
+NODE_KINDS = ("bs", "user", "relay")
 
 
 class NamedService(Protocol):
@@ -112,23 +115,29 @@ def _noise_w(noise: wire.Noise, bandwidth_hz: float, subcarriers: int) -> Floats
 
 
 def _nodes(radio: wire.Radio, users: list[wire.User] | None, relays: int) -> tuple[Node, ...]:
-    def node(name: str, kind: str) -> Node:
-        cap_w = getattr(radio, f"{kind}_max_power_w") or math.inf
-        return Node(name, f"radio.{kind}_max_power_w", cap_w, getattr(radio, f"{kind}_efficiency"))
-
-    def user_node(index: int, user: wire.User) -> Node:
-        name = f"user {user.id!r}"
-        if user.max_power_w is None:
-            return node(name, "user")
-        path = f"channels.users[{index}].max_power_w"
-        return Node(name, path, user.max_power_w, radio.user_efficiency)
-
-    return (
-        node("the base station", "bs"),
-        *(
-            [user_node(*entry) for entry in enumerate(users)]
-            if users is not None
-            else [node("the user", "user")]
-        ),
-        *(node(f"relay {relay}", "relay") for relay in range(relays)),
+    return _nodes_of(
+        (radio.bs_max_power_w, radio.user_max_power_w, radio.relay_max_power_w),
+        (radio.bs_efficiency, radio.user_efficiency, radio.relay_efficiency),
+        ((None, None),) if users is None else tuple((u.id, u.max_power_w) for u in users),
+        relays,
     )
+
+
+@functools.lru_cache(maxsize=32)  # A controller sends the same radios in every request.
+def _nodes_of(
+    caps_w: tuple[float | None, ...],
+    efficiencies: tuple[float, ...],
+    users: tuple[tuple[str | None, float | None], ...],
+    relays: int,
+) -> tuple[Node, ...]:
+    bs, user, relay = (
+        Node("", f"radio.{kind}_max_power_w", cap_w or math.inf, efficiency)
+        for kind, cap_w, efficiency in zip(NODE_KINDS, caps_w, efficiencies, strict=True)
+    )
+    nodes = [replace(bs, name="the base station")]
+    for index, (user_id, cap_w) in enumerate(users):
+        node = replace(user, name="the user" if user_id is None else f"user {user_id!r}")
+        if cap_w is not None:
+            node = replace(node, cap_path=f"channels.users[{index}].max_power_w", max_power_w=cap_w)
+        nodes.append(node)
+    return (*nodes, *(replace(relay, name=f"relay {index}") for index in range(relays)))

@@ -13,6 +13,7 @@ import sys
 import threading
 import time
 
+from service.allocator import keep_freed_memory
 from service.logs import configure_logging
 from service.workers.frames import HEADER, JOB_NUMBER, reply_frame, to_job
 from service.workers.job import Reply
@@ -44,6 +45,7 @@ def main() -> None:
     warm_up()
     if is_compiled() and not was_compiled:  # Start afresh, without the compiler's memory.
         os.execv(sys.executable, sys.orig_argv)
+    keep_freed_memory()
     gc.collect()
     gc.freeze()
     gc.set_threshold(50_000)  # An answer's rows are no garbage, and not worth a collection.

@@ -134,7 +134,7 @@ def _multipliers(task: Task, best: Incumbent) -> Floats:
 
 
 def _keeps_the_caps(task: Task, best: Incumbent) -> bool:
-    if task.caps.max_power_w.min() == math.inf:
+    if min(task.caps.max_power_w.tolist()) == math.inf:
         return True
     allocation = task.reduction.allocation(best.rates, best.weights)
     sent_w = evaluate(task.reduction.problem, allocation).node_power_w

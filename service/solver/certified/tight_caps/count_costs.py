@@ -63,7 +63,8 @@ def tabulate_counts(
         trial = multipliers.copy()
         trial[flows:][users] = user_weight[choice]
         counts = np.maximum(held[service] + COUNT_STEPS, instance.needed[service])
-        rows = (table[choice, service] for table in (costs.constant_w, costs.value_w, costs.genes))
+        row = choice, service
+        rows = costs.constant_w[row], costs.value_w[row], costs.genes[row]
         _tabulate_service(instance, trial, service, price_w, counts, filling, *rows)
     return costs
 

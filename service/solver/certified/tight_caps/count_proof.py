@@ -42,7 +42,7 @@ def check_counts(task: Task, weights: Floats, genes: Ints, rounds: int) -> None:
     if not scale_w > 0:
         return
     for done in range(min(rounds, 2 * tuning.MOST_COUNTED // size + 1)):
-        costs = tabulate_counts(task, multipliers, price_w, held)
+        costs = tabulate_counts(task, multipliers, price_w, held.astype(np.int32))
         if costs is None:
             return
         bound = best_count_bound(task, costs, price_w, scale_w, tuning.PRICE_STEPS * (rounds > 1))
