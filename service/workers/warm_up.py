@@ -29,6 +29,7 @@ def warm_up() -> None:
         ("allocate", ALLOCATE | {"options": thorough}),
         ("allocate", ALLOCATE | {"options": thorough, "radio": {"relay_max_power_w": 2e-4}}),
         ("allocate", _tight_cell()),
+        ("allocate", _cell_with_a_dead_link()),
         ("allocate", ALLOCATE | {"options": {"algorithm": "mga", "generations": 1}}),
         ("schedule", SCHEDULE | {"options": {"prove": True}}),
         ("schedule", _wider_frame() | {"modem": {"subcarrier_spacing_hz": 15000}}),
@@ -56,6 +57,13 @@ def _tight_cell() -> dict[str, Any]:
         "services": [{"id": u, "user": u, "downlink": flow, "uplink": flow} for u in "ab"],
         "radio": {"user_max_power_w": 1.5e-4},
     }
+
+
+def _cell_with_a_dead_link() -> dict[str, Any]:
+    """Only such a cell needs a matching to tell whether its services fit."""
+    dead, whole = [[1e-10, 1e-10, 0]], [[1e-10] * 3]
+    users = [{"id": "a", "user_relay": dead}, {"id": "b", "user_relay": whole}]
+    return _tight_cell() | {"channels": {"bs_relay": whole, "users": users}, "radio": {}}
 
 
 def _wider_frame() -> dict[str, Any]:

@@ -116,7 +116,8 @@ def test_a_search_that_is_cut_short_rounds_the_dual_as_it_stands(monkeypatch):
     assert_holds(request, answer)
     assert answer["stop_reason"] == "time_limit"
     assert answer["lower_bound_w"] <= usual_w
-    assert answer["total_power_w"] < 1.03 * usual_w < first_w / 1.1
+    assert first_w > 1.01 * usual_w
+    assert answer["total_power_w"] < min(1.005 * usual_w, (usual_w + first_w) / 2)
 
 
 def test_the_clock_stops_a_search_whose_next_steps_would_end_too_late(monkeypatch):

@@ -36,7 +36,7 @@ def maximise_dual(
     """As far as time allows. Raises if the multipliers prove that the caps cannot hold."""
     order, flows = task.order, task.instance.demand_nats.size
     stride = len(order) // max(tuning.LEAST_SAMPLE, tuning.SAMPLE_PER_SERVICE * flows // 2)
-    sample = order[stride // 2 :: stride].copy() if stride > 1 else order
+    sample = order[stride // 2 :: stride].copy() if stride >= tuning.LEAST_STRIDE else order
     dual, shortlist = _dual_near(task, multipliers)
     position = start_at(dual, multipliers, smoothing, sample, tuning.FIRST_RADIUS)
     reductions, suspect = 0, tuning.SUSPECT_MARKUP

@@ -16,6 +16,7 @@ RADIUS_PER_SMOOTHING = 3.0  # A less smoothed dual bends more sharply.
 LEAST_RADIUS_PER_SMOOTHING = 0.03  # A radius that shrinks to this has met a kink.
 LEAST_SAMPLE = 44  # Until the last steps, an even sample of the subcarriers stands for all,
 SAMPLE_PER_SERVICE = 5  # provided that each service has a few of them.
+LEAST_STRIDE = 3  # Half of them save less than the extra steps on all of them cost.
 MAX_REDUCTIONS, MAX_STEPS_PER_REDUCTION = 60, 25  # Reached only where the caps cannot hold.
 WORK_PER_CALL = 4000  # Candidates tabulated between two looks at the clock: some 0.2 ms.
 MAX_DUAL_MARKUP = 1e12  # Keeps a cap's multiplier finite there.

@@ -27,7 +27,6 @@ class LoadSearch(NamedTuple):
     filling: Filling
 
 
-@kernel
 def measure_loads(instance: Instance, search: LoadSearch) -> None:
     for service in range(len(instance.user)):
         refill_service(instance, search, service)
