@@ -1,45 +1,105 @@
 """What one frame leaves for the next: usual water levels, the caps' weights, and lost causes."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from service.arrays import Bools, Floats, Ints
-from service.compiled import hot_kernel
+from service.compiled import hot_kernel, kernel
 
-MEMORY_S = 3.0  # A few bursts of each flow.
-LARGEST_SURPRISE = 1.0  # In a level's logarithm, so that one overloaded frame does not linger.
+MEMORY_S = 10.0  # Several bursts of each flow.
+LOST_CAUSE_S = 3.0
+# Levels are logarithms. A dearer link is given less of the band, so its level rises about half as
+# fast as its floor. What is left is alike for all flows of one direction.
+FLOOR_SLOPE = 0.55
+LEAST_OVER_FLOOR, MOST_OVER_FLOOR = -1.0, 4.0  # So that one overloaded frame does not linger.
+POOLED_WEIGHT = 1.8  # Of a direction's mean level against a flow's own, in average flows.
+# Queues start empty, so a young history lies too low by this much, for about this long.
+START_OFFSET, START_S = 0.6, 0.5
+# Bursts last, so the level to come rises with the load, in nats for each subcarrier.
+CELL_LOAD_SLOPE, OWN_LOAD_SLOPE = 0.1, 0.22
+AGE_S, USUAL_LOAD = 0, 1
 
 
 class History(NamedTuple):
     """Zero everywhere stands for no history."""
 
-    log_usual: Floats  # (flows,): the usual logarithm of the water level
+    log_usual: Floats  # (flows,): the mean of the water level less the floor's part
     nats: Floats  # (flows,): those sent of late, which are that mean's weight
     missed_priority: Floats  # (flows,): the highest that has lately missed a deadline
     missed_for_s: Floats  # (flows,): how much longer that is held against it
     log_markup: Floats  # (nodes,): of each node's weight over its own
+    cell: Floats  # (2,): AGE_S, which nears MEMORY_S, and the USUAL_LOAD in that time
+
+
+class Loads(NamedTuple):
+    """This frame's flows, both directions of each user in turn."""
+
+    flows: Ints  # In the history's numbering.
+    log_floor: Floats
+    wanted: Floats  # Nats for each of the cell's subcarriers.
 
 
 def blank_history(users: int, relays: int) -> History:
-    return History(*np.zeros((4, 2 * users)), np.zeros(1 + users + relays))  # type: ignore[call-arg]
+    log_usual, nats, missed_priority, missed_for_s = np.zeros((4, 2 * users))
+    shared = np.zeros(1 + users + relays), np.zeros(2)
+    return History(log_usual, nats, missed_priority, missed_for_s, *shared)
+
+
+@kernel
+def expected_levels(history: History, loads: Loads, max_nats: float) -> Floats:
+    """The water level that each flow would meet if it waited: the price to judge this frame by."""
+    cell_load, log_level = _cell_load(loads), np.empty(len(loads.flows))
+    offset = START_OFFSET * math.exp(-history.cell[AGE_S] / START_S)
+    if history.cell[AGE_S] > 0:
+        offset += CELL_LOAD_SLOPE * (cell_load - history.cell[USUAL_LOAD])
+    for direction in range(2):
+        pooled_sum = pooled_nats = senders = 0.0
+        for flow in range(direction, len(history.nats), 2):
+            pooled_sum += history.log_usual[flow] * history.nats[flow]
+            pooled_nats += history.nats[flow]
+            senders += history.nats[flow] > 0
+        for place in range(direction, len(log_level), 2):
+            flow, log_floor, own = loads.flows[place], loads.log_floor[place], loads.wanted[place]
+            if pooled_nats == 0:
+                log_level[place] = log_floor + min(max(1.2 * cell_load, 0.8), max_nats)
+                continue
+            share, nats = POOLED_WEIGHT / senders, history.nats[flow]
+            usual = nats * history.log_usual[flow] + share * pooled_sum
+            usual = usual / (nats + share * pooled_nats) + FLOOR_SLOPE * log_floor
+            log_level[place] = usual + offset + OWN_LOAD_SLOPE * own
+    return log_level
 
 
 @hot_kernel
 def note_levels(
-    history: History, frame_s: float, flows: Ints, log_level: Floats, nats: Floats
+    history: History, frame_s: float, loads: Loads, log_level: Floats, nats: Floats
 ) -> None:
     """Add a frame in which these flows sent these nats at these levels."""
-    log_usual, past = history.log_usual, history.nats
+    log_usual, past, cell = history.log_usual, history.nats, history.cell
+    kept = math.exp(-frame_s / MEMORY_S)
     for flow in range(len(past)):
-        past[flow] *= np.exp(-frame_s / MEMORY_S)
+        past[flow] *= kept
         history.missed_for_s[flow] = max(history.missed_for_s[flow] - frame_s, 0.0)
-    for place, flow in enumerate(flows):
-        surprise = log_level[place] - log_usual[flow]
-        if past[flow] > 0:
-            surprise = min(max(surprise, -LARGEST_SURPRISE), LARGEST_SURPRISE)
-        past[flow] += nats[place]
-        log_usual[flow] += surprise * nats[place] / max(past[flow], 1e-30)
+    cell[AGE_S] = kept * cell[AGE_S] + frame_s
+    cell[USUAL_LOAD] += (_cell_load(loads) - cell[USUAL_LOAD]) * frame_s / cell[AGE_S]
+    for place, flow in enumerate(loads.flows):
+        if nats[place] > 0:
+            log_floor = loads.log_floor[place]
+            over = min(max(log_level[place] - log_floor, LEAST_OVER_FLOOR), MOST_OVER_FLOOR)
+            past[flow] += nats[place]
+            surprise = over + (1 - FLOOR_SLOPE) * log_floor - log_usual[flow]
+            log_usual[flow] += surprise * nats[place] / past[flow]
+
+
+@hot_kernel
+def _cell_load(loads: Loads) -> float:
+    """A user's two directions share its subcarriers."""
+    load = 0.0
+    for down in range(0, len(loads.wanted), 2):
+        load += max(loads.wanted[down], loads.wanted[down + 1])
+    return load
 
 
 @hot_kernel
@@ -48,4 +108,4 @@ def note_misses(history: History, flow: Ints, priority: Ints, has_missed: Bools)
     for queue, own in enumerate(flow):
         is_higher = priority[queue] <= history.missed_priority[own]
         if has_missed[queue] and (is_higher or history.missed_for_s[own] == 0):
-            history.missed_priority[own], history.missed_for_s[own] = priority[queue], MEMORY_S
+            history.missed_priority[own], history.missed_for_s[own] = priority[queue], LOST_CAUSE_S

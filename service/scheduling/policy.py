@@ -2,8 +2,8 @@
 
 - The firm part of a queue's pace is worth more than any cap can pay, and far more than a lower
   priority's. So it is given up only under overload, lowest priority first, then dearest first.
-- The rest of its likely pace is worth a little over the flow's usual water level, so it waits out
-  a dear frame. Bits ahead of that pace are worth less: they go when the frame is cheap.
+- The rest of its likely pace is worth a little over the flow's expected water level, so it waits
+  out a dear frame. Bits ahead of that pace are worth less: they go when the frame is cheap.
 - Best-effort bits are worth a fixed power for each flow, which is proportional fairness. Late bits
   go the same way, and so does a pace that is out of reach.
 """
@@ -22,9 +22,10 @@ from service.scheduling.pacing import Paces
 OPENING_NATS = 1.0
 # All widths and offsets below are in the logarithm of the water level.
 PACE_WIDTH = 1.0
-USUAL_OFFSET, USUAL_WIDTH = 0.2, 1.0
-AHEAD_RAMPS, AHEAD_WIDTH = 3, 0.8
-FIRST_AHEAD_SHARE = 0.3  # Of the pace. Each further ramp is twice as large.
+USUAL_WIDTH = 0.3
+AHEAD_RAMPS, AHEAD_OFFSET, AHEAD_WIDTH = 3, -0.1, 1.1
+FIRST_AHEAD_SHARE = 0.9  # Of the pace. Each further ramp is twice as large.
+LEAST_AHEAD_NATS = 8.0
 BEST_EFFORT_WIDTH = 0.7  # Steps of this size follow 1 / level to within 6 %.
 BEST_EFFORT_RAMPS = 24
 FAR_USER_SHARE = 1 / 32  # Of a near user's best-effort power.
@@ -35,7 +36,7 @@ class Prices(NamedTuple):
 
     log_worth: Floats  # (queues,): of a nat of each queue's pace
     log_catch_up: float  # Of a nat of late bits that hold up others. Below every pace.
-    log_usual: Floats  # (flows,): the usual water level
+    log_expected: Floats  # (flows,): the expected water level
     log_floor: Floats  # (flows,): the floor of a good subcarrier
     spare_w: float  # What one best-effort flow may spend.
     subcarriers: int
@@ -117,7 +118,7 @@ def value_bits(
             count = _add_pace(
                 ramps, count, this, catch_up / prices.bits_per_nat, prices.log_catch_up
             )
-            low = min(prices.log_usual[this] + USUAL_OFFSET, prices.log_catch_up - 1 - USUAL_WIDTH)
+            low = min(prices.log_expected[this], prices.log_catch_up - 1 - USUAL_WIDTH)
             count = _add(ramps, count, this, usual, low, USUAL_WIDTH)
             count = _add_ahead(ramps, count, this, pace, ahead, prices)
             count = _add_best_effort(ramps, count, this, best_effort, given_up, prices)
@@ -145,9 +146,9 @@ def _add_pace(ramps: Ramps, count: int, flow: int, nats: float, log_worth: float
 def _add_ahead(
     ramps: Ramps, count: int, flow: int, pace: float, nats: float, prices: Prices
 ) -> int:
-    """The further the level falls below the usual one, the more multiples of the pace."""
-    high = min(prices.log_usual[flow], prices.log_catch_up - 1)
-    step = max(FIRST_AHEAD_SHARE * pace, 2 * OPENING_NATS)
+    """The further the level falls below the expected one, the more multiples of the pace."""
+    high = min(prices.log_expected[flow] + AHEAD_OFFSET, prices.log_catch_up - 1)
+    step = max(FIRST_AHEAD_SHARE * pace, LEAST_AHEAD_NATS)
     for _ in range(AHEAD_RAMPS):
         part = min(step, nats)
         width = max(AHEAD_WIDTH * part / step, 0.05)

@@ -9,10 +9,10 @@ import numpy as np
 from service.arrays import Bools, Floats, Ints
 from service.model.modem import Formats, Modem, grant_formats
 from service.scheduling.costs import Costs, Links, loss_roots, new_costs, tabulate
-from service.scheduling.counts import FlatCell, new_flat_cell
+from service.scheduling.counts import new_flat_cell
 from service.scheduling.demand import sum_ramps
 from service.scheduling.frame import Frame, Schedule
-from service.scheduling.history import History, note_levels, note_misses
+from service.scheduling.history import History, Loads, expected_levels, note_levels, note_misses
 from service.scheduling.outcome import list_grants, unserved_causes
 from service.scheduling.pacing import Paces, pace_queues
 from service.scheduling.policy import (
@@ -51,7 +51,7 @@ def schedule_frame(frame: Frame, history: History, out_of_time: OutOfTime) -> Sc
     """Never refuses: what does not fit is left in its queue. Brings `history` up to date."""
     if len(frame.queues.flow) == 0:
         no_rows, nothing = np.zeros(0, np.int32), np.zeros(0)
-        note_levels(history, frame.duration_s, no_rows, nothing, nothing)
+        note_levels(history, frame.duration_s, Loads(no_rows, nothing, nothing), nothing, nothing)
         history.log_markup[:] = 0.0
         return Schedule(no_rows, no_rows, no_rows, np.zeros((0, 3)), [], nothing, {})
     paces = pace_queues(frame.queues, frame.duration_s, 0.0 if frame.modem is None else 1.0)
@@ -71,16 +71,17 @@ def schedule_frame(frame: Frame, history: History, out_of_time: OutOfTime) -> Sc
     admitted = admit(*queues, reach, allowed, rates.bits_per_nat, may_wait)
 
     flat = new_flat_cell(costs)
-    log_usual = _log_usual(history, active, links, flat, wanted * (wanted <= reach))
-    prices = _prices(frame, links, rates, reach > 0, flat.log_floor, log_usual)
+    loads = Loads(
+        active.flows, flat.log_floor, wanted * (wanted <= reach) / len(frame.cell.noise_w)
+    )
+    log_expected = expected_levels(history, loads, links.max_nats)
+    prices = _prices(frame, links, rates, reach > 0, flat.log_floor, log_expected)
     ramps = value_bits(*queues, admitted, reach > 0, prices)
     demand = sum_ramps(ramps, len(active.flows), links.max_nats)
     result = search(Task(links, costs, demand, rates, out_of_time), flat, weights)
 
     sent, queue_reach = result.sent, reach[active.queue_flow]
-    note_levels(
-        history, frame.duration_s, active.flows, result.log_level, sent.bits / rates.bits_per_nat
-    )
+    note_levels(history, frame.duration_s, loads, result.log_level, sent.bits / rates.bits_per_nat)
     history.log_markup[:] = 0.0
     history.log_markup[active.nodes] = np.log(result.relaxed_weights / links.own_weights)
 
@@ -119,16 +120,6 @@ def _allowed_nats(
     return np.where(
         frame.queues.priority >= history.missed_priority[frame.queues.flow], cheap, allowed
     )
-
-
-def _log_usual(
-    history: History, active: _Active, links: Links, flat: FlatCell, wanted_nats: Floats
-) -> Floats:
-    """A flow without a history takes the level that this frame's load suggests."""
-    is_known = history.nats[active.flows] > 0
-    load_nats = np.maximum(wanted_nats[::2], wanted_nats[1::2]).sum() / links.bs_root.shape[1]
-    log_level = flat.log_floor + min(max(1.2 * load_nats, 0.8), links.max_nats)
-    return np.where(is_known, history.log_usual[active.flows], log_level)
 
 
 def _active(frame: Frame, paces: Paces) -> _Active:
@@ -177,7 +168,12 @@ def _downlink_share(wanted_nats: Floats, waiting_nats: Floats) -> Floats:
 
 
 def _prices(
-    frame: Frame, links: Links, rates: Rates, is_linked: Bools, log_floor: Floats, log_usual: Floats
+    frame: Frame,
+    links: Links,
+    rates: Rates,
+    is_linked: Bools,
+    log_floor: Floats,
+    log_expected: Floats,
 ) -> Prices:
     queues, subcarriers, users = frame.queues, len(frame.cell.noise_w), len(links.user_root)
     floors = log_floor[is_linked] if is_linked.any() else np.zeros(1)
@@ -193,7 +189,7 @@ def _prices(
     return Prices(
         log_worth,
         log_dearest - 1,
-        log_usual,
+        log_expected,
         log_floor,
         spare_w,
         subcarriers,

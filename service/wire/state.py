@@ -1,7 +1,7 @@
 """The scheduler's history as text for the caller to keep: plain numbers, and never trusted.
 
-It is base64 of a checksum, a header, a key and a row of numbers for each user, and one number for
-the base station and each relay.
+It is base64 of a checksum, a header, a key and a row of numbers for each user, two numbers for
+the cell, and one for the base station and each relay.
 """
 
 import base64
@@ -11,15 +11,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from service.scheduling.history import MEMORY_S, History, blank_history
+from service.scheduling.history import LOST_CAUSE_S, History, blank_history
 
-VERSION = 1
+VERSION = 2
 CHECKSUM = struct.Struct("<I")
 HEADER = struct.Struct("<BII")  # The version, the users, the relays.
 LARGEST_LOG, LARGEST_LOG_MARKUP = 200.0, 40.0
 # A user's row: each of the history's arrays over flows, for both directions; then its markup.
 LEAST = np.array([-LARGEST_LOG] * 2 + [0.0] * 7)
-MOST = np.array([*np.repeat([LARGEST_LOG, 1e30, 127, MEMORY_S], 2), LARGEST_LOG_MARKUP])
+MOST = np.array([*np.repeat([LARGEST_LOG, 1e30, 127, LOST_CAUSE_S], 2), LARGEST_LOG_MARKUP])
 
 
 def user_keys(names: Sequence[str]) -> list[int]:
@@ -27,12 +27,12 @@ def user_keys(names: Sequence[str]) -> list[int]:
 
 
 def to_text(history: History, keys: list[int]) -> str:
-    *by_flow, markup = history
+    *by_flow, markup, cell = history
     users = len(keys)
     rows = np.concatenate(
         [*(a.reshape(-1, 2) for a in by_flow), markup[1 : 1 + users, None]], axis=1
     )
-    numbers = np.concatenate([rows.ravel(), markup[:1], markup[1 + users :]], dtype="<f4")
+    numbers = np.concatenate([rows.ravel(), cell, markup[:1], markup[1 + users :]], dtype="<f4")
     data = HEADER.pack(VERSION, users, len(markup) - 1 - users)
     data += struct.pack(f"<{users}I", *keys) + numbers.tobytes()
     return base64.b64encode(CHECKSUM.pack(zlib.crc32(data)) + data).decode()
@@ -47,7 +47,7 @@ def to_history(text: str, keys: list[int], relays: int) -> History | None:
         if CHECKSUM.unpack_from(raw) != (zlib.crc32(data),) or version != VERSION:
             return None
         old_keys = np.frombuffer(data, "<u4", users, HEADER.size).tolist()
-        count = users * len(MOST) + 1 + old_relays
+        count = users * len(MOST) + 3 + old_relays
         numbers = np.frombuffer(data, "<f4", count, HEADER.size + 4 * users)
     except (ValueError, struct.error):
         return None
@@ -59,10 +59,10 @@ def to_history(text: str, keys: list[int], relays: int) -> History | None:
     rows = np.minimum(np.maximum(rows[[place.get(key, users) for key in keys]], LEAST), MOST)
     shared = np.minimum(np.maximum(numbers[users * len(MOST) :], 0.0), LARGEST_LOG_MARKUP)
 
-    *by_flow, markup = history = blank_history(len(keys), relays)
+    *by_flow, markup, cell = history = blank_history(len(keys), relays)
     for index, array in enumerate(by_flow):
         array[:] = rows[:, 2 * index : 2 * index + 2].ravel()
-    markup[0], markup[1 : 1 + len(keys)] = shared[0], rows[:, -1]
+    cell[:], markup[0], markup[1 : 1 + len(keys)] = shared[:2], shared[2], rows[:, -1]
     if old_relays == relays:
-        markup[1 + len(keys) :] = shared[1:]
+        markup[1 + len(keys) :] = shared[3:]
     return history
