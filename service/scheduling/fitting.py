@@ -8,7 +8,7 @@ from service.arrays import Bools, Floats, Ints
 from service.compiled import kernel
 from service.model.link import best_drive, snr_costs
 from service.scheduling.assignment import Assignment, transfer
-from service.scheduling.costs import Costs, link_of
+from service.scheduling.costs import Costs, link_of, tabulate_gains
 from service.scheduling.modem_grants import fit_grants
 from service.scheduling.shannon_rates import fit_rates
 from service.scheduling.transmission import Setting, Transmission
@@ -33,6 +33,32 @@ def fit_users(
         if is_stale[user]:
             members = assignment.members[user, : assignment.held[user]]
             _fit_user(setting, costs, user, members, assignment.log_level, sent, afresh)
+
+
+@kernel
+def pass_on_idle(
+    setting: Setting, costs: Costs, assignment: Assignment, sent: Transmission
+) -> Bools:
+    """A modem's steps can leave a block out of its holder's grants. Offer it to the user that it
+    gains the most, among those that use all of theirs. Returns the users to fit again."""
+    users, subcarriers = costs.opening.shape
+    has_idle, has_gained = np.zeros(users, np.bool_), np.zeros(users, np.bool_)
+    is_idle, taker = np.zeros(subcarriers, np.bool_), np.full(subcarriers, OFF, np.int32)
+    for n, owner in enumerate(assignment.owner):
+        if owner != OFF and sent.snr[0, n] + sent.snr[1, n] == 0:
+            is_idle[n] = has_idle[owner] = True
+    gain_w, most_w = np.empty(subcarriers), np.zeros(subcarriers)
+    for user in range(users):
+        if not has_idle[user] and assignment.held[user]:
+            tabulate_gains(costs, user, assignment.log_level, setting.demand.max_nats, gain_w)
+            for n in range(subcarriers):
+                if is_idle[n] and gain_w[n] > most_w[n]:
+                    taker[n], most_w[n] = user, gain_w[n]
+    for n in range(subcarriers):
+        if taker[n] != OFF:
+            transfer(assignment, n, taker[n])
+            has_gained[taker[n]] = True
+    return has_gained
 
 
 @kernel

@@ -10,7 +10,7 @@ from service.scheduling.assignment import Assignment, improve, new_assignment
 from service.scheduling.costs import Costs, Links, tabulate
 from service.scheduling.counts import FlatCell, recount, take_typical
 from service.scheduling.demand import Demand
-from service.scheduling.fitting import assign_exhaustively, fit_users
+from service.scheduling.fitting import assign_exhaustively, fit_users, pass_on_idle
 from service.scheduling.matching import match
 from service.scheduling.node_use import node_use
 from service.scheduling.transmission import NO_MCS, Rates, Setting, Transmission, new_transmission
@@ -100,6 +100,8 @@ def _assign_and_fit(
     else:
         improve(task.costs, task.demand, assignment, PASSES)
     fit_users(*given, np.ones(users, np.bool_), True)
+    if len(task.rates.formats.eesm_beta):
+        fit_users(*given, pass_on_idle(*given), True)
 
 
 def _keep_the_caps(
