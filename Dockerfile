@@ -14,9 +14,9 @@ COPY schemas schemas
 COPY service service
 RUN python -m venv /opt/mtwf
 RUN /opt/mtwf/bin/pip install --no-cache-dir --constraint constraints.txt ".${EXTRAS}"
-# Side by side: kernels for any host, and kernels with AVX2 if this host can run them.
-RUN MTWF_CACHE_DIR=/generic NUMBA_CPU_NAME=generic python -P -m service.workers.warm_up & \
-    python -P -m service.workers.warm_up && wait $! \
+# Kernels for any host, then kernels with AVX2 if this host can run them.
+RUN MTWF_CACHE_DIR=/generic NUMBA_CPU_NAME=generic python -P -m service.workers.warm_up \
+    && python -P -m service.workers.warm_up \
     && cp -r /generic/. "$MTWF_CACHE_DIR" && chmod -R a+rX /opt/mtwf
 
 FROM base

@@ -11,9 +11,10 @@ import orjson
 from schemas.examples import ALLOCATE, EVALUATE, SCHEDULE
 from service.compiled import cache_directory
 from service.settings import Limits
-from service.workers.job import Job, Operation, Reply
+from service.workers.job import Job, Operation
 from service.workers.kernel_cache import filling, is_whole
 from service.workers.runner import run_job
+from service.workers.second_compiler import compiling_schedules
 
 
 def is_compiled() -> bool:
@@ -22,31 +23,38 @@ def is_compiled() -> bool:
 
 
 def warm_up() -> None:
-    thorough = {"gap_tolerance": 0, "population": 2}
-    # With three subcarriers and no tolerance, the search goes through each of its stages.
-    bodies: list[tuple[Operation, dict[str, Any]]] = [
-        ("evaluate", EVALUATE),
-        ("allocate", ALLOCATE | {"options": thorough}),
-        ("allocate", ALLOCATE | {"options": thorough, "radio": {"relay_max_power_w": 2e-4}}),
-        ("allocate", _tight_cell()),
-        ("allocate", _cell_with_a_dead_link()),
-        ("allocate", ALLOCATE | {"options": {"algorithm": "mga", "generations": 1}}),
-        ("schedule", SCHEDULE | {"options": {"prove": True}}),
-        ("schedule", _wider_frame() | {"modem": {"subcarrier_spacing_hz": 15000}}),
-    ]
-    limits = Limits.model_construct(time_limit_s=86400.0)  # The operator's do not apply here.
     with _sole_compiler():
-        for operation, body in bodies:
-            reply = run_job(Job(operation, orjson.dumps(body), limits, time.monotonic()))
-            _check(reply)
-        # A frame that has missed a deadline leaves a state that takes one more kernel.
-        body = _wider_frame() | {"options": {"state": orjson.loads(reply.body)["state"]}}
-        _check(run_job(Job("schedule", orjson.dumps(body), limits, time.monotonic())))
+        with compiling_schedules(cache_directory()):
+            _warm_allocate()
+        warm_schedule()
+        _run("schedule", SCHEDULE | {"options": {"prove": True}})
 
 
-def _check(reply: Reply) -> None:
+def warm_schedule() -> None:
+    """Without the proof, which takes the kernels of /allocate."""
+    _run("schedule", SCHEDULE | {"options": {"prove": False}})
+    answer = _run("schedule", _wider_frame() | {"modem": {"subcarrier_spacing_hz": 15000}})
+    # A frame that has missed a deadline leaves a state that takes one more kernel.
+    _run("schedule", _wider_frame() | {"options": {"state": answer["state"]}})
+
+
+def _warm_allocate() -> None:
+    _run("evaluate", EVALUATE)
+    # With three subcarriers and no tolerance, the search goes through each of its stages.
+    thorough = ALLOCATE | {"options": {"gap_tolerance": 0, "population": 2}}
+    _run("allocate", thorough)
+    _run("allocate", thorough | {"radio": {"relay_max_power_w": 2e-4}})
+    _run("allocate", _tight_cell())
+    _run("allocate", _cell_with_a_dead_link())
+    _run("allocate", ALLOCATE | {"options": {"algorithm": "mga", "generations": 1}})
+
+
+def _run(operation: Operation, body: dict[str, Any]) -> Any:
+    limits = Limits.model_construct(time_limit_s=86400.0)  # The operator's do not apply here.
+    reply = run_job(Job(operation, orjson.dumps(body), limits, time.monotonic()))
     if reply.status != 200 and reply.error_code != "infeasible":
         raise RuntimeError(f"the warm-up failed: {reply.body.decode()}")
+    return orjson.loads(reply.body)
 
 
 def _tight_cell() -> dict[str, Any]:
