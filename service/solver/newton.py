@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from service.arrays import Floats
-from service.compiled import kernel
+from service.compiled import kernel, summing_kernel
 
 
 @kernel
@@ -51,14 +51,14 @@ def newton_step(
     return stepped, gain
 
 
-@kernel
+@summing_kernel
 def _solve_in_place(matrix: Floats, vector: Floats) -> None:
     """Cholesky's method, leaving singular directions at zero. Numba's own needs SciPy."""
     size = len(vector)
     for row in range(size):
         for column in range(row + 1):
             rest = matrix[row, column]
-            for k in range(column):
+            for k in range(np.uint64(column)):  # Unsigned, so that the loop is vectorised.
                 rest -= matrix[row, k] * matrix[column, k]
             if column < row:
                 matrix[row, column] = rest / matrix[column, column]

@@ -67,9 +67,11 @@ def _step(dual: Dual, position: Position) -> Position:
     at, value, smoothing, width_w, sample, radius, steps_left, is_tabulated = position
     given = at, dual.limits[0], dual.limits[1], value.gradient, value.curvature
     enough_w = max(0.03 * value.smoothing_loss_w, 0.5 * dual.accuracy * value.value_w)
-    if newton_step(*given, tuning.FIRST_RADIUS)[1] < enough_w:
+    trial, expected_w = newton_step(*given, tuning.FIRST_RADIUS)
+    if expected_w < enough_w:
         return Position(at, value, smoothing, width_w, sample, radius, 0, is_tabulated)
-    trial, expected_w = newton_step(*given, radius)
+    if radius != tuning.FIRST_RADIUS:
+        trial, expected_w = newton_step(*given, radius)
     tried = evaluate_dual(dual.instance, dual.caps, dual.candidates, sample, trial, width_w)
     gained_w = tried.smoothed_w - value.smoothed_w
     if gained_w > 0.7 * expected_w:
