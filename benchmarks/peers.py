@@ -61,7 +61,7 @@ def _draw(curves):
         panels = figure.subplots(2, 2, sharex=True, sharey=True).ravel()
         for axes, (label, progress) in zip(panels, curves.items(), strict=True):
             for style, (name, points) in zip(
-                ("C3D", "C0o-", "C2-", "C1-"), progress.items(), strict=True
+                ("C3D", "C0o-", "C2-", "C1s-"), progress.items(), strict=True
             ):
                 size = 7 if name == "certified" else 3
                 axes.loglog(*points.T, style, label=name, ms=size, drawstyle="steps-post")
