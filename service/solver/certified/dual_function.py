@@ -166,7 +166,7 @@ def _absorb_mean(
     for i in range(len(mean) - 1, -1, -1):
         if mean[i] != 0:
             factor = scale * sharpness * mean[i]
-            for j in range(np.uint64(i + 1)):
+            for j in range(np.uint64(i + 1)):  # Unsigned, so that the loop is vectorised.
                 curvature[i, j] -= factor * mean[j]
             gradient[i] += scale * mean[i]
             mean[i] = 0.0
