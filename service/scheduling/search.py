@@ -24,7 +24,7 @@ MOST_SUBSETS = 1024  # Users x subsets of subcarriers: up to here, every assignm
 CAP_MARGIN = 0.003  # A weight that must rise aims this far below the cap.
 LARGEST_RISE = 0.6  # In its logarithm: less than a pace's ramp, which would be dropped whole.
 REASSIGNING_RISE = 0.5  # After this, other subcarriers and relays may suit better.
-READY_REASSIGNMENTS = 3  # Each further one takes twice the rise, which bounds the work.
+READY_REASSIGNMENTS = 4  # Each further one takes twice the rise, which bounds the work.
 PATIENT_ROUNDS, MOST_ROUNDS = 12, 60
 
 
@@ -126,7 +126,7 @@ def _keep_the_caps(
         np.minimum(
             weights * np.exp(np.minimum(boldness * excess, largest)), MAX_WEIGHT, out=weights
         )
-        due_rise = REASSIGNING_RISE * 2.0 ** max(reassignments - READY_REASSIGNMENTS, 0)
+        due_rise = REASSIGNING_RISE * 2.0 ** max(reassignments + 1 - READY_REASSIGNMENTS, 0)
         if np.log(weights / assigned_at).max() > due_rise and not task.out_of_time():
             assigned_at, reassignments = weights.copy(), reassignments + 1
             tabulate(links, weights, task.costs)
