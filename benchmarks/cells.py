@@ -13,16 +13,23 @@ from service.lab.presets import CELLS, path_gains, preset_request
 OVERLOAD = ("voice", "video", "video", "gaming", "web", "web")  # Twice the preset's bits.
 
 
-def preset_experiment(
-    preset, users, seed, *, frames=500, doppler_hz=0, modem=False, traffic=None, **conditions
-):
+def preset_experiment(preset, users, seed, *, traffic=None, **given):
     """The cell that `mtwf emulate` makes of the same flags."""
-    cell, rng = CELLS[preset], np.random.default_rng(seed)
+    cell = CELLS[preset]
     cell = dataclasses.replace(cell, traffic=traffic or cell.traffic)
+    return cell_experiment(cell, users, seed, **given)
+
+
+def cell_experiment(
+    cell, users, seed, *, frames=500, doppler_hz=0, modem=False, edit=None, **conditions
+):
+    """`edit` may change the request in place."""
+    rng = np.random.default_rng(seed)
     mean_gains = path_gains(cell, users, rng)[:, :, None]
-    request = AllocateRequest.model_validate(
-        preset_request(cell, mean_gains.repeat(cell.subcarriers, axis=2))
-    )
+    document = preset_request(cell, mean_gains.repeat(cell.subcarriers, axis=2))
+    if edit:
+        edit(document)
+    request = AllocateRequest.model_validate(document)
     fading = ModelledFading(
         cell.channel,
         mean_gains.size,

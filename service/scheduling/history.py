@@ -15,11 +15,8 @@ LOST_CAUSE_S = 3.0
 FLOOR_SLOPE = 0.55
 LEAST_OVER_FLOOR, MOST_OVER_FLOOR = -1.0, 4.0  # So that one overloaded frame does not linger.
 POOLED_WEIGHT = 1.8  # Of a direction's mean level against a flow's own, in average flows.
-# Queues start empty, so a young history lies too low by this much, for about this long.
-START_OFFSET, START_S = 0.6, 0.5
-# Bursts last, so the level to come rises with the load, in nats for each subcarrier.
-CELL_LOAD_SLOPE, OWN_LOAD_SLOPE = 0.1, 0.22
-AGE_S, USUAL_LOAD = 0, 1
+LARGEST_SURPRISE = 2.0
+AGE_S, USUAL_LOAD, LAST_SURPRISE = 0, 1, 2
 
 
 class History(NamedTuple):
@@ -30,7 +27,9 @@ class History(NamedTuple):
     missed_priority: Floats  # (flows,): the highest that has lately missed a deadline
     missed_for_s: Floats  # (flows,): how much longer that is held against it
     log_markup: Floats  # (nodes,): of each node's weight over its own
-    cell: Floats  # (2,): AGE_S, which nears MEMORY_S, and the USUAL_LOAD in that time
+    # AGE_S, which nears MEMORY_S; the USUAL_LOAD in that time; and the LAST_SURPRISE, which is how
+    # far the last frame's levels lay above the usual ones.
+    cell: Floats
 
 
 class Loads(NamedTuple):
@@ -43,17 +42,15 @@ class Loads(NamedTuple):
 
 def blank_history(users: int, relays: int) -> History:
     log_usual, nats, missed_priority, missed_for_s = np.zeros((4, 2 * users))
-    shared = np.zeros(1 + users + relays), np.zeros(2)
+    shared = np.zeros(1 + users + relays), np.zeros(3)
     return History(log_usual, nats, missed_priority, missed_for_s, *shared)
 
 
 @kernel
-def expected_levels(history: History, loads: Loads, max_nats: float) -> Floats:
-    """The water level that each flow would meet if it waited: the price to judge this frame by."""
-    cell_load, log_level = _cell_load(loads), np.empty(len(loads.flows))
-    offset = START_OFFSET * math.exp(-history.cell[AGE_S] / START_S)
-    if history.cell[AGE_S] > 0:
-        offset += CELL_LOAD_SLOPE * (cell_load - history.cell[USUAL_LOAD])
+def usual_levels(history: History, loads: Loads, max_nats: float) -> tuple[Floats, Floats]:
+    """The cell's usual water level for each flow's floor, and how far its own lies above that."""
+    cell_load = _cell_load(loads)
+    log_level, log_own = np.empty(len(loads.flows)), np.zeros(len(loads.flows))
     for direction in range(2):
         pooled_sum = pooled_nats = senders = 0.0
         for flow in range(direction, len(history.nats), 2):
@@ -61,15 +58,15 @@ def expected_levels(history: History, loads: Loads, max_nats: float) -> Floats:
             pooled_nats += history.nats[flow]
             senders += history.nats[flow] > 0
         for place in range(direction, len(log_level), 2):
-            flow, log_floor, own = loads.flows[place], loads.log_floor[place], loads.wanted[place]
+            flow, log_floor = loads.flows[place], loads.log_floor[place]
             if pooled_nats == 0:
                 log_level[place] = log_floor + min(max(1.2 * cell_load, 0.8), max_nats)
                 continue
-            share, nats = POOLED_WEIGHT / senders, history.nats[flow]
-            usual = nats * history.log_usual[flow] + share * pooled_sum
-            usual = usual / (nats + share * pooled_nats) + FLOOR_SLOPE * log_floor
-            log_level[place] = usual + offset + OWN_LOAD_SLOPE * own
-    return log_level
+            pooled, nats = pooled_sum / pooled_nats, history.nats[flow]
+            log_level[place] = pooled + FLOOR_SLOPE * log_floor
+            trust = nats / (nats + POOLED_WEIGHT * pooled_nats / senders)
+            log_own[place] = trust * (history.log_usual[flow] - pooled)
+    return log_level, log_own
 
 
 @hot_kernel
@@ -91,6 +88,17 @@ def note_levels(
             past[flow] += nats[place]
             surprise = over + (1 - FLOOR_SLOPE) * log_floor - log_usual[flow]
             log_usual[flow] += surprise * nats[place] / past[flow]
+
+
+@hot_kernel
+def note_surprise(history: History, log_over_usual: Floats, nats: Floats) -> None:
+    """The mean over this frame's nats, drawn to zero where they are few."""
+    surprise, weight = 0.0, 1.0
+    for place, over in enumerate(log_over_usual):
+        if nats[place] > 0:
+            surprise += nats[place] * min(max(over, -LARGEST_SURPRISE), LARGEST_SURPRISE)
+            weight += nats[place]
+    history.cell[LAST_SURPRISE] = surprise / weight
 
 
 @hot_kernel

@@ -6,42 +6,51 @@ from typing import NamedTuple
 import numpy as np
 
 from service.arrays import Floats
-from service.compiled import kernel
+from service.compiled import inline_kernel, kernel
 from service.scheduling.frame import Queues
 
 ROUNDING_FRAMES = 1e-6  # (0.03 - 0.01) / 0.01 is two frames, whatever floats make of it.
 FIRM_SHARE, FIRM_FRAMES = 0.5, 2  # Of the pace; but all of it with so few frames left.
-RECENT_FRAMES = 2  # What arrived in these tells whether a burst is still going on.
+RECENT_S = 0.01  # What arrived in this time, or the last frame, tells whether a burst goes on.
 
 
 class Paces(NamedTuple):
-    """All of shape (queues,). A best-effort queue has only its waiting bits."""
+    """The arrays are by queue. A best-effort queue has only its waiting bits."""
 
     waiting_bits: Floats
     late_bits: Floats
     due_bits: Floats  # What must go in this frame, or more bits will be late.
     pace_bits: Floats  # For the bits that can be in time, were the late ones discarded.
     firm_bits: Floats  # The part of the pace that is kept even in a dear frame.
-    likely_bits: Floats  # The pace if bits keep arriving as they just did, for one more budget.
+    arriving_bits: Floats  # In a frame, of late.
+    likely_bits: Floats  # The pace if bits keep arriving like that, for one more budget.
     catch_up_bits: Floats  # On top of the pace, since the late bits stand in front.
     frames_left: Floats  # Of the oldest bit that can be in time, less the spare frames.
+    frame_s: float
+    spare_frames: float
+
+
+@inline_kernel
+def frames_to_deadline(queues: Queues, queue: int, entry: int, frame_s: float) -> float:
+    left_s = queues.max_delay_s[queue] - queues.age_s[entry]
+    return float(np.floor(left_s / frame_s + ROUNDING_FRAMES))
 
 
 @kernel
 def pace_queues(queues: Queues, frame_s: float, spare_frames: float) -> Paces:
     """`spare_frames` are kept free before each deadline, for a second try, where there are any."""
-    count = len(queues.flow)
-    waiting, late, due, pace, firm, likely, catch_up, soonest = np.zeros((8, count))
+    count, recent_s = len(queues.flow), max(RECENT_S, frame_s)
+    waiting, late, due, pace, firm, arriving, likely, catch_up, soonest = np.zeros((9, count))
     for queue in range(count):
-        with_late = recent = 0.0
+        with_late = 0.0
         soonest[queue] = math.inf
         for entry in range(queues.first[queue], queues.first[queue + 1]):
             if queues.bits[entry] == 0:
                 continue
             waiting[queue] += queues.bits[entry]
-            recent += queues.bits[entry] * (queues.age_s[entry] < RECENT_FRAMES * frame_s)
-            left_s = queues.max_delay_s[queue] - queues.age_s[entry]
-            frames = np.floor(left_s / frame_s + ROUNDING_FRAMES)
+            if queues.age_s[entry] <= recent_s:
+                arriving[queue] += queues.bits[entry] * frame_s / recent_s
+            frames = frames_to_deadline(queues, queue, entry, frame_s)
             if frames < 1:
                 late[queue] = waiting[queue]
                 continue
@@ -60,6 +69,8 @@ def pace_queues(queues: Queues, frame_s: float, spare_frames: float) -> Paces:
         )
         catch_up[queue] = max(min(np.ceil(with_late), waiting[queue]) - pace[queue], 0.0)
         if pace[queue] > 0:
-            expected = (in_time * frame_s / queues.max_delay_s[queue] + recent / RECENT_FRAMES) / 2
+            expected = (in_time * frame_s / queues.max_delay_s[queue] + arriving[queue]) / 2
             likely[queue] = min(max(expected, pace[queue]), in_time)
-    return Paces(waiting, late, due, pace, firm, likely, catch_up, soonest)
+    return Paces(
+        waiting, late, due, pace, firm, arriving, likely, catch_up, soonest, frame_s, spare_frames
+    )

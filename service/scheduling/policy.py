@@ -2,8 +2,8 @@
 
 - The firm part of a queue's pace is worth more than any cap can pay, and far more than a lower
   priority's. So it is given up only under overload, lowest priority first, then dearest first.
-- The rest of its likely pace is worth a little over the flow's expected water level, so it waits
-  out a dear frame. Bits ahead of that pace are worth less: they go when the frame is cheap.
+- The other bits that can be in time are deferrable. Each is worth what it is forecast to cost if it
+  waits, so it goes when this frame is cheaper than those to come.
 - Best-effort bits are worth a fixed power for each flow, which is proportional fairness. Late bits
   go the same way, and so does a pace that is out of reach.
 """
@@ -15,17 +15,17 @@ import numpy as np
 
 from service.arrays import Bools, Floats, Ints
 from service.compiled import inline_kernel, kernel
+from service.scheduling.deferrable import Deferrable
 from service.scheduling.demand import Ramps
+from service.scheduling.outlook import Points
 from service.scheduling.pacing import Paces
 
 # A subcarrier is worth opening for about this many nats. A user with less waits while it can.
 OPENING_NATS = 1.0
 # All widths and offsets below are in the logarithm of the water level.
 PACE_WIDTH = 1.0
-USUAL_WIDTH = 0.3
-AHEAD_RAMPS, AHEAD_OFFSET, AHEAD_WIDTH = 3, -0.1, 1.1
-FIRST_AHEAD_SHARE = 0.9  # Of the pace. Each further ramp is twice as large.
-LEAST_AHEAD_NATS = 8.0
+# Over a flow's deferrable bits. On a flatter curve, a small error would move many of them.
+LEAST_FALL = 0.4
 BEST_EFFORT_WIDTH = 0.7  # Steps of this size follow 1 / level to within 6 %.
 BEST_EFFORT_RAMPS = 24
 FAR_USER_SHARE = 1 / 32  # Of a near user's best-effort power.
@@ -36,7 +36,8 @@ class Prices(NamedTuple):
 
     log_worth: Floats  # (queues,): of a nat of each queue's pace
     log_catch_up: float  # Of a nat of late bits that hold up others. Below every pace.
-    log_expected: Floats  # (flows,): the expected water level
+    points: Points
+    log_deferred: Floats  # (points,): of the next deferrable nat
     log_floor: Floats  # (flows,): the floor of a good subcarrier
     spare_w: float  # What one best-effort flow may spend.
     subcarriers: int
@@ -94,33 +95,29 @@ def value_bits(
     flow: Ints, order: Ints, paces: Paces, admitted: Admitted, is_linked: Bools, prices: Prices
 ) -> Ramps:
     """`order` lists the queues by flow, and within one by priority."""
-    size = len(flow) + len(is_linked) * (2 + AHEAD_RAMPS + BEST_EFFORT_RAMPS)
+    size = len(flow) + len(is_linked) * (1 + BEST_EFFORT_RAMPS) + len(prices.log_deferred)
     ramps = Ramps(np.empty(size, np.int32), np.empty(size), np.empty(size), np.empty(size))
-    count = place = 0
+    count = place = stop = 0
     for this in range(len(is_linked)):
-        pace = usual = catch_up = ahead = best_effort = given_up = 0.0
+        catch_up = best_effort = given_up = 0.0
         while place < len(order) and flow[order[place]] == this:
             queue, place = order[place], place + 1
             nats = admitted.pace_bits[queue] / prices.bits_per_nat
             count = _add_pace(ramps, count, this, nats, prices.log_worth[queue])
-            rest = paces.waiting_bits[queue] - admitted.pace_bits[queue]
-            rest = max(rest - admitted.catch_up_bits[queue], 0.0) / prices.bits_per_nat
-            more = min(paces.likely_bits[queue] / prices.bits_per_nat - nats, rest) * (nats > 0)
-            pace, usual, rest = pace + nats + more, usual + more, rest - more
             catch_up += admitted.catch_up_bits[queue]
-            if paces.pace_bits[queue] > 0 and not admitted.is_out_of_reach[queue]:
-                ahead += rest
-            elif paces.pace_bits[queue] + paces.late_bits[queue] > 0:
-                given_up += rest
-            else:
-                best_effort += rest
+            waiting = paces.waiting_bits[queue] / prices.bits_per_nat
+            if paces.pace_bits[queue] + paces.late_bits[queue] == 0:
+                best_effort += waiting
+            elif paces.pace_bits[queue] == 0 or admitted.is_out_of_reach[queue]:
+                given_up += waiting
+        start = stop
+        while stop < len(prices.log_deferred) and prices.points.flow[stop] == this:
+            stop += 1
         if is_linked[this]:
             count = _add_pace(
                 ramps, count, this, catch_up / prices.bits_per_nat, prices.log_catch_up
             )
-            low = min(prices.log_expected[this], prices.log_catch_up - 1 - USUAL_WIDTH)
-            count = _add(ramps, count, this, usual, low, USUAL_WIDTH)
-            count = _add_ahead(ramps, count, this, pace, ahead, prices)
+            count = _add_deferrable(ramps, count, this, start, stop, prices)
             count = _add_best_effort(ramps, count, this, best_effort, given_up, prices)
     return Ramps(ramps.flow[:count], ramps.nats[:count], ramps.low[:count], ramps.high[:count])
 
@@ -143,17 +140,20 @@ def _add_pace(ramps: Ramps, count: int, flow: int, nats: float, log_worth: float
 
 
 @inline_kernel
-def _add_ahead(
-    ramps: Ramps, count: int, flow: int, pace: float, nats: float, prices: Prices
+def _add_deferrable(
+    ramps: Ramps, count: int, flow: int, start: int, stop: int, prices: Prices
 ) -> int:
-    """The further the level falls below the expected one, the more multiples of the pace."""
-    high = min(prices.log_expected[flow] + AHEAD_OFFSET, prices.log_catch_up - 1)
-    step = max(FIRST_AHEAD_SHARE * pace, LEAST_AHEAD_NATS)
-    for _ in range(AHEAD_RAMPS):
-        part = min(step, nats)
-        width = max(AHEAD_WIDTH * part / step, 0.05)
-        count = _add(ramps, count, flow, part, high - width, width)
-        nats, step, high = nats - part, 2 * step, high - AHEAD_WIDTH
+    """A ramp between each two of the flow's points, which run from `start` to before `stop`."""
+    if start == stop:
+        return count
+    sent_bits = prices.points.sent_bits
+    high = min(prices.log_deferred[start], prices.log_catch_up - 1)
+    for point in range(start + 1, stop):
+        bits = sent_bits[point] - sent_bits[point - 1]
+        least_fall = LEAST_FALL * max(bits / sent_bits[stop - 1], 0.01)
+        low = min(prices.log_deferred[point], high - least_fall)
+        count = _add(ramps, count, flow, bits / prices.bits_per_nat, low, high - low)
+        high = low
     return count
 
 
@@ -179,14 +179,27 @@ def _add_best_effort(
 
 @kernel
 def share_grants(
-    flow: Ints, order: Ints, paces: Paces, admitted: Admitted, granted_bits: Floats
+    flow: Ints,
+    order: Ints,
+    paces: Paces,
+    admitted: Admitted,
+    deferrable: Deferrable,
+    granted_bits: Floats,
 ) -> Floats:
-    """The bits to take from each queue: paces by priority, equal parts of best effort, the rest."""
+    """The bits to take from each queue: firm ones by priority, then deferrable ones by deadline.
+
+    Best effort comes in once the likely paces are met, in equal parts.
+    """
     left, taken = granted_bits.copy(), np.zeros(len(flow))
-    likely = (paces.likely_bits + admitted.catch_up_bits) * (admitted.pace_bits > 0)
-    for wanted in (admitted.pace_bits, admitted.pace_bits + admitted.catch_up_bits, likely):
+    firm_bits = admitted.pace_bits + admitted.catch_up_bits
+    for wanted in (admitted.pace_bits, firm_bits):
         for queue in order:
             _take(queue, flow[queue], wanted[queue], taken, left)
+    likely = np.zeros(len(left))
+    for queue in order:
+        if admitted.pace_bits[queue] > 0:
+            likely[flow[queue]] += max(paces.likely_bits[queue] - admitted.pace_bits[queue], 0.0)
+    _take_by_deadline(deferrable, firm_bits, paces, np.floor(likely), taken, left)
     is_best_effort = (paces.pace_bits + paces.late_bits) == 0
     for _ in range(len(flow)):  # What a short queue leaves is shared out again.
         sharing = np.zeros(len(left))
@@ -201,11 +214,30 @@ def share_grants(
                 is_settled &= taken[queue] < paces.waiting_bits[queue]
         if is_settled:
             break
-    for can_be_in_time in (True, False):
-        for queue in order:
-            if (admitted.pace_bits[queue] > 0) == can_be_in_time:
-                _take(queue, flow[queue], paces.waiting_bits[queue], taken, left)
+    _take_by_deadline(deferrable, firm_bits, paces, granted_bits, taken, left)
+    for queue in order:
+        _take(queue, flow[queue], paces.waiting_bits[queue], taken, left)
     return taken
+
+
+@kernel
+def _take_by_deadline(
+    deferrable: Deferrable,
+    firm_bits: Floats,
+    paces: Paces,
+    most_bits: Floats,
+    taken: Floats,
+    left: Floats,
+) -> None:
+    """Up to the first `most_bits` of each flow's deferrable bits."""
+    up_to_bits = firm_bits.copy()
+    for flow in range(len(left)):
+        room_bits = most_bits[flow]
+        for entry in range(deferrable.first[flow], deferrable.first[flow + 1]):
+            queue, bits = deferrable.queue[entry], min(deferrable.bits[entry], room_bits)
+            up_to_bits[queue] = min(up_to_bits[queue] + bits, paces.waiting_bits[queue])
+            room_bits -= bits
+            _take(queue, flow, up_to_bits[queue], taken, left)
 
 
 @inline_kernel

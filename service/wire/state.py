@@ -1,6 +1,6 @@
 """The scheduler's history as text for the caller to keep: plain numbers, and never trusted.
 
-It is base64 of a checksum, a header, a key and a row of numbers for each user, two numbers for
+It is base64 of a checksum, a header, a key and a row of numbers for each user, three numbers for
 the cell, and one for the base station and each relay.
 """
 
@@ -11,9 +11,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from service.scheduling.history import LOST_CAUSE_S, History, blank_history
+from service.scheduling.history import (
+    LARGEST_SURPRISE,
+    LAST_SURPRISE,
+    LOST_CAUSE_S,
+    History,
+    blank_history,
+)
 
-VERSION = 2
+VERSION = 3
 CHECKSUM = struct.Struct("<I")
 HEADER = struct.Struct("<BII")  # The version, the users, the relays.
 LARGEST_LOG, LARGEST_LOG_MARKUP = 200.0, 40.0
@@ -47,7 +53,7 @@ def to_history(text: str, keys: list[int], relays: int) -> History | None:
         if CHECKSUM.unpack_from(raw) != (zlib.crc32(data),) or version != VERSION:
             return None
         old_keys = np.frombuffer(data, "<u4", users, HEADER.size).tolist()
-        count = users * len(MOST) + 3 + old_relays
+        count = users * len(MOST) + 4 + old_relays
         numbers = np.frombuffer(data, "<f4", count, HEADER.size + 4 * users)
     except (ValueError, struct.error):
         return None
@@ -57,12 +63,14 @@ def to_history(text: str, keys: list[int], relays: int) -> History | None:
     rows[:users] = numbers[: users * len(MOST)].reshape(users, len(MOST))
     place = {key: row for row, key in enumerate(old_keys)}
     rows = np.minimum(np.maximum(rows[[place.get(key, users) for key in keys]], LEAST), MOST)
-    shared = np.minimum(np.maximum(numbers[users * len(MOST) :], 0.0), LARGEST_LOG_MARKUP)
+    stored = numbers[users * len(MOST) :]
+    shared = np.minimum(np.maximum(stored, 0.0), LARGEST_LOG_MARKUP)
+    shared[LAST_SURPRISE] = min(max(stored[LAST_SURPRISE], -LARGEST_SURPRISE), LARGEST_SURPRISE)
 
     *by_flow, markup, cell = history = blank_history(len(keys), relays)
     for index, array in enumerate(by_flow):
         array[:] = rows[:, 2 * index : 2 * index + 2].ravel()
-    cell[:], markup[0], markup[1 : 1 + len(keys)] = shared[:2], shared[2], rows[:, -1]
+    cell[:], markup[0], markup[1 : 1 + len(keys)] = shared[:3], shared[3], rows[:, -1]
     if old_relays == relays:
-        markup[1 + len(keys) :] = shared[3:]
+        markup[1 + len(keys) :] = shared[4:]
     return history

@@ -30,6 +30,16 @@ def test_a_burst_that_is_still_arriving_is_sent_faster_than_one_that_has_ended()
     assert sent_bits(0.001) > 1.5 * sent_bits(0.03)
 
 
+def test_bits_that_go_early_are_those_with_the_nearest_deadline():
+    services = [
+        queued("later", 0, 300_000, frames_left=25, priority=1),
+        queued("sooner", 0, 300_000, frames_left=5, priority=2),
+    ]
+    sent = taken(schedule(frame(rayleigh(1, 64), services)))
+    assert sent["later"] == 6000  # Half of its pace.
+    assert sent["sooner"] > 30_000
+
+
 def test_a_queue_that_has_missed_a_deadline_is_served_only_while_it_is_cheap():
     def ask(bits, **options):
         return schedule(frame(rayleigh(1, 32), [queued("s", 0, bits)], radio=CAPS), **options)

@@ -84,7 +84,7 @@ def test_a_state_that_is_none_is_passed_over(state):
 @settings(max_examples=200)
 @given(
     changes=st.dictionaries(
-        st.integers(0, 32), st.floats(width=32) | st.floats(0, 50, width=32), max_size=33
+        st.integers(0, 35), st.floats(width=32) | st.floats(0, 50, width=32), max_size=36
     ),
     has_modem=st.booleans(),
 )

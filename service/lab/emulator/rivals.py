@@ -11,7 +11,7 @@ from service.lab.emulator.queues import Backlog
 from service.lab.emulator.rival_blocks import Radio, assign_blocks
 from service.model.modem import grant_formats
 from service.scheduling.frame import Grant
-from service.scheduling.schedule import NO_FORMATS
+from service.scheduling.plan import NO_FORMATS
 
 RIVALS = ("round-robin", "proportional-fair", "m-lwdf")
 AVERAGED_FRAMES = 100
