@@ -1,6 +1,6 @@
 """What a bit will cost if it waits: a small neural network, fitted by `benchmarks.fit_forecast`.
 
-It only moves bits between frames. Deadlines, priorities and caps are kept whatever it says.
+It only moves deferrable bits between frames. Firm bits, priorities and caps do not depend on it.
 """
 
 import functools

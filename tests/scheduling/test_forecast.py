@@ -1,4 +1,4 @@
-"""The forecast of what waiting costs: it saves energy, and no deadline depends on it."""
+"""The forecast of what waiting costs: it saves energy, and a wrong one is safe."""
 
 import numpy as np
 import orjson
@@ -44,7 +44,7 @@ def test_any_inputs_give_a_bounded_forecast():
 
 
 @pytest.mark.parametrize("log_multiple", [-LARGEST_OFFSET, LARGEST_OFFSET])
-def test_the_worst_forecasts_make_no_packet_late(log_multiple):
+def test_the_worst_forecasts_make_no_packet_late_in_a_cell_with_room(log_multiple):
     experiment = preset_experiment("5g", 6, SEED, frames=150)
     outcome = run_with(experiment, constant_network(log_multiple))
     assert outcome.late_share == 0
