@@ -18,7 +18,8 @@ from service.scheduling.weights import MAX_WEIGHT, estimate_node_w, new_steering
 from service.solver.search import OutOfTime
 
 MOST_WEIGHT_STEPS, WEIGHT_TOLERANCE = 25, 0.1
-MOVED_SHARE = 0.1
+MOVED_SHARE = 0.1  # Of the subcarriers. Counts that new weights move by more are rematched,
+MOST_REMATCHES = 2  # but only so often, since counts and matches can chase each other.
 PASSES = 2
 MOST_SUBSETS = 1024  # Users x subsets of subcarriers: up to here, every assignment is tried.
 CAP_MARGIN = 0.003  # A weight that must rise aims this far below the cap.
@@ -74,10 +75,13 @@ def _relax(
     subcarriers, steering = len(assignment.owner), new_steering(len(weights))
     recount(demand, flat, subcarriers)
     match(costs, demand, flat, assignment)
-    for _ in range(MOST_WEIGHT_STEPS):
+    rematches = 0
+    for step in range(MOST_WEIGHT_STEPS):
         take_typical(costs, assignment, flat)
         recount(demand, flat, subcarriers)
-        if np.abs(flat.counts - assignment.held).sum() > 2 * MOVED_SHARE * subcarriers:
+        moved = np.abs(flat.counts - assignment.held).sum() / 2
+        if step and moved > MOVED_SHARE * subcarriers and rematches < MOST_REMATCHES:
+            rematches += 1
             match(costs, demand, flat, assignment)
             take_typical(costs, assignment, flat)
             recount(demand, flat, subcarriers)
