@@ -1,13 +1,11 @@
-"""A service for one client. Run as a module, this is that service's process."""
+"""A service for one client, in a process of its own."""
 
 import contextlib
 import logging
 import os
-import signal
 import subprocess
 import sys
 import tempfile
-import threading
 from collections.abc import Iterator
 from typing import IO
 
@@ -16,6 +14,7 @@ from mtwf._processes import answers_within, free_port, stopping
 
 logger = logging.getLogger("mtwf")
 
+SERVE_WITH_CLIENT = (sys.executable, "-P", "-m", "mtwf._launch", "service.cli.private", "serve")
 USUAL_START_S = 10
 READY_TIMEOUT_S = 600  # Enough to compile the kernels on a slow machine.
 MOST_TRACEBACKS = 2
@@ -31,7 +30,7 @@ def private_service(api_key: str) -> Iterator[str]:
     with (
         tempfile.TemporaryFile() as log,
         subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, "serve", "--host=127.0.0.1", f"--port={port}"],
+            [*SERVE_WITH_CLIENT, "--host=127.0.0.1", f"--port={port}"],
             env=defaults | os.environ | {"MTWF_API_KEY": api_key, "MTWF_DASK_SCHEDULER": ""},
             stdin=subprocess.PIPE,
             stdout=log,
@@ -61,16 +60,3 @@ def _becomes_ready(process: subprocess.Popen[bytes], url: str, log: IO[bytes]) -
 def _read(log: IO[bytes]) -> str:
     """Without moving the file's position, which the server shares."""
     return os.pread(log.fileno(), os.fstat(log.fileno()).st_size, 0).decode(errors="replace")
-
-
-def _stop_with_client() -> None:
-    """Standard input ends when the client's process does, however it dies."""
-    os.read(sys.stdin.fileno(), 1)
-    os.kill(os.getpid(), signal.SIGTERM)
-
-
-if __name__ == "__main__":
-    from mtwf.__main__ import main
-
-    threading.Thread(target=_stop_with_client, daemon=True).start()
-    sys.exit(main())

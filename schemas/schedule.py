@@ -74,6 +74,9 @@ class ScheduleOptions(RequestModel):
     prove: bool | None = None
     """Whether to return lower_bound_w and gap. By default, only where that takes a small part of
     the frame. Never with a modem."""
+    drop_if_late: bool = False
+    """Whether a frame that is not started within time_limit_s gets 503 too_late at once. By default
+    it is solved, with the warning late."""
 
 
 class ScheduleRequest(Cell):

@@ -6,16 +6,16 @@ import time
 from schemas.requests import AllocateRequest, EvaluateRequest
 from schemas.scenario import Scenario
 from schemas.schedule import ScheduleRequest
-from service.clock import Clock
 from service.errors import InfeasibleError, NoAllocationFoundError
 from service.model import evaluation as model
 from service.model.problem import Allocation, Problem
-from service.overload import Dropped, solve_or_drop
+from service.numerics.clock import Clock, OutOfTime
 from service.scheduling.history import blank_history
 from service.scheduling.proof import lower_bound_w
 from service.scheduling.schedule import schedule_frame
 from service.settings import Limits
-from service.solver.search import OutOfTime, SearchSettings, Solution
+from service.solver.overload import Dropped, solve_or_drop
+from service.solver.search import SearchSettings, Solution
 from service.solver.solve import solve
 from service.wire.answers import Document, add_unserved, to_answer
 from service.wire.cell import cell_warnings

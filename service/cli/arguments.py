@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from service.errors import InvalidRequestError, MtwfError
+from service.lab.text import printable
 from service.settings import Limits
-from service.text import printable
 
 AddCommand = Callable[[str, str], argparse.ArgumentParser]
 Number = TypeVar("Number", int, float)

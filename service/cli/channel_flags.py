@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from service.arrays import Floats
 from service.cli.arguments import bounded, note
 from service.errors import InvalidRequestError
 from service.lab.channels.axes import MATRIX_AXES, TRACE_AXES, USER_AXES
 from service.lab.channels.reader import check_reserved, read_cell, read_trace
 from service.lab.channels.stored import LINKS, Declared, ranges_text, sizes_text
 from service.lab.channels.units import UNITS
+from service.numerics.arrays import Floats
 
 READING_FLAGS = ("unit", "axes", "heading_lines", "label_columns", "missing_is_dead")
 FORMATS = ".npy, .npz, .mat or CSV; FILE or FILE:NAME"

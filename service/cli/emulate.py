@@ -22,7 +22,7 @@ from service.cli.scheduler_flags import (
 )
 from service.client import Client, Document, connect
 from service.lab.own_service import own_service
-from service.text import si
+from service.lab.text import si
 
 REQUEST_TIMEOUT_S = 20.0
 

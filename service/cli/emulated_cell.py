@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from schemas.requests import AllocateRequest
-from service.arrays import Floats
 from service.cli.arguments import read_object
 from service.cli.cell_flags import chosen_cell
 from service.cli.channel_flags import chosen_trace, reserved_field
 from service.errors import InvalidRequestError
 from service.lab.channels.fading import Fading, ModelledFading, RecordedFading
 from service.lab.presets import path_gains, preset_request
+from service.lab.text import si
+from service.numerics.arrays import Floats
 from service.settings import Limits
-from service.text import si
 from service.wire.faults import validate
 from service.wire.gains import power_gains
 

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from service.cli import answer, emulate, plot, scenario, serve, study
 from service.errors import MtwfError
-from service.text import printable
+from service.lab.text import printable
 
 EXTRA_BY_MODULE = {
     "matio": "lab",

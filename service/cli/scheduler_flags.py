@@ -6,8 +6,8 @@ from schemas.schedule import Modem
 from service.cli.arguments import bounded
 from service.errors import InvalidRequestError
 from service.lab.emulator.schedulers import SCHEDULERS
+from service.lab.text import si
 from service.model.modem import SUBCARRIERS_PER_BLOCK
-from service.text import si
 
 LAPS = 200
 MODEM_FLAGS = ("subcarrier_spacing_hz", "mcs_table", "target_bler", "margin_db")

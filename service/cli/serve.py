@@ -3,11 +3,11 @@
 import argparse
 import math
 
-from service.allocator import keep_freed_memory
 from service.cli.arguments import AddCommand
-from service.logs import configure_logging
 from service.settings import Settings
+from service.workers.allocator import keep_freed_memory
 from service.workers.job import GRACE_S
+from service.workers.logs import configure_logging
 
 # Longer than a reverse proxy keeps an idle connection, so that the proxy closes it first.
 KEEP_ALIVE_S = 75

@@ -3,8 +3,8 @@
 import collections
 from typing import Any
 
+from service.lab.text import HALF_FRAME_KEY, printable, si, table
 from service.model.problem import DIRECTIONS
-from service.text import HALF_FRAME_KEY, printable, si, table
 
 MOST_SUBCARRIERS_SHOWN = 32
 MODEM_COLUMNS = {"mcs": "d", "block_bits": "d", "bler": ".2g"}

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from service.arrays import Complexes, Floats
 from service.lab.channels.fading import ModelledFading
 from service.model.problem import DIRECTIONS
+from service.numerics.arrays import Complexes, Floats
 
 Document = dict[str, Any]
 

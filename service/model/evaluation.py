@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from service.arrays import Floats, Ints
 from service.model.link import forward_snrs
 from service.model.problem import DIRECTIONS, Allocation, Flow, Problem, Service
 from service.model.queueing import PeriodicTraffic, Traffic, mean_delays_in
+from service.numerics.arrays import Floats, Ints
 
 RELATIVE_TOLERANCE = 1e-9
 IMPLAUSIBLE_POWER_W = 1e6

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats
-from service.compiled import inline_kernel
+from service.numerics.arrays import Floats
+from service.numerics.compiled import inline_kernel
 
 LEAST_DRIVE_W = 1e-200  # Keeps divisions finite where a weight or an SNR is zero.
 

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from service.arrays import Floats, Ints
 from service.model.nr_tables import MCS_TABLES, SMALL_BLOCK_BITS, Mcs
+from service.numerics.arrays import Floats, Ints
 
 SUBCARRIERS_PER_BLOCK = 12
 MOST_DATA_ELEMENTS = 156

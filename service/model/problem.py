@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from service.arrays import Floats, Ints
 from service.model.queueing import PeriodicTraffic, Traffic
+from service.numerics.arrays import Floats, Ints
 
 DIRECTIONS = ("downlink", "uplink")
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import as_index, hot_kernel, inline_kernel, kernel
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import as_index, hot_kernel, inline_kernel, kernel
 from service.scheduling.costs import Costs, tabulate_gains
 from service.scheduling.demand import Demand, forgone_at, meeting_level
 from service.solver.instance import OFF

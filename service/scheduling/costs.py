@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import inline_kernel, kernel
 from service.model.link import Link, snr_costs, weighted_link
-from service.model.logarithm import inline_log
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import inline_kernel, kernel
+from service.numerics.logarithm import inline_log
 from service.solver.instance import DEAD_LOSS_W
 
 DEAD_ROOT = 1e40  # Stands for an infinite loss, so that no product becomes NaN.

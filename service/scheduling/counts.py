@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import hot_kernel, kernel, summing_kernel
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import hot_kernel, kernel, summing_kernel
 from service.scheduling.assignment import Assignment
 from service.scheduling.costs import Costs
 from service.scheduling.demand import Demand, flat_meeting_level, forgone_at

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Bools, Floats, Ints
-from service.compiled import kernel
+from service.numerics.arrays import Bools, Floats, Ints
+from service.numerics.compiled import kernel
 from service.scheduling.frame import Queues
 from service.scheduling.pacing import Paces, frames_to_deadline
 

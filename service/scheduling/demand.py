@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import hot_kernel, inline_kernel, kernel
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import hot_kernel, inline_kernel, kernel
 
 
 class Ramps(NamedTuple):

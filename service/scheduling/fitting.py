@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from service.arrays import Bools, Floats, Ints
-from service.compiled import kernel
 from service.model.link import best_drive, snr_costs
+from service.numerics.arrays import Bools, Floats, Ints
+from service.numerics.compiled import kernel
 from service.scheduling.assignment import Assignment, transfer
 from service.scheduling.costs import Costs, link_of, tabulate_gains
 from service.scheduling.modem_grants import fit_grants

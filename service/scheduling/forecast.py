@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import orjson
 
-from service.arrays import Floats
-from service.compiled import kernel
+from service.numerics.arrays import Floats
+from service.numerics.compiled import kernel
 
 FITTED = Path(__file__).with_name("forecast.json")
 LARGEST_OFFSET = 3.0

@@ -6,9 +6,9 @@ A flow is one direction of one user: `2 * user + direction`. A queue is one dire
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from service.arrays import Floats, Ints
 from service.model.modem import Modem
 from service.model.problem import Problem
+from service.numerics.arrays import Floats, Ints
 
 Cause = Literal["no_link", "power_cap", "no_subcarriers", "too_late"]
 

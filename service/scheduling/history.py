@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Bools, Floats, Ints
-from service.compiled import hot_kernel, kernel
+from service.numerics.arrays import Bools, Floats, Ints
+from service.numerics.compiled import hot_kernel, kernel
 
 MEMORY_S = 10.0  # Several bursts of each flow.
 LOST_CAUSE_S = 3.0

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from service.arrays import Floats
-from service.compiled import hot_kernel, kernel, summing_kernel
+from service.numerics.arrays import Floats
+from service.numerics.compiled import hot_kernel, kernel, summing_kernel
 from service.scheduling.assignment import Assignment, transfer
 from service.scheduling.costs import Costs
 from service.scheduling.counts import FlatCell, flat_snr

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import as_index, inline_kernel, kernel
 from service.model.link import couplings, snr_costs
 from service.model.modem import Formats
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import as_index, inline_kernel, kernel
 from service.scheduling.costs import link_of
 from service.scheduling.demand import forgone_by, meeting_level, nats_at
 from service.scheduling.transmission import NO_MCS, Setting, Transmission, fit_link

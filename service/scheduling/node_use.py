@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import as_index, inline_kernel, kernel
 from service.model.link import least_power
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import as_index, inline_kernel, kernel
 from service.scheduling.costs import Links, is_alive, link_of, relay_node
 from service.scheduling.transmission import Transmission, sent_powers
 

@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from service.arrays import Bools, Floats, Ints
 from service.model.modem import grant_error_rates
+from service.numerics.arrays import Bools, Floats, Ints
 from service.scheduling.costs import Links
 from service.scheduling.frame import Cause, Frame, Grant
 from service.scheduling.pacing import Paces

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import hot_kernel, inline_kernel, kernel
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import hot_kernel, inline_kernel, kernel
 from service.scheduling.deferrable import Deferrable
 from service.scheduling.history import AGE_S, LAST_SURPRISE, USUAL_LOAD
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats
-from service.compiled import inline_kernel, kernel
+from service.numerics.arrays import Floats
+from service.numerics.compiled import inline_kernel, kernel
 from service.scheduling.frame import Queues
 
 ROUNDING_FRAMES = 1e-6  # (0.03 - 0.01) / 0.01 is two frames, whatever floats make of it.

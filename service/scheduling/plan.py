@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from service.arrays import Bools, Floats, Ints
 from service.model.modem import Formats, Modem, grant_formats
+from service.numerics.arrays import Bools, Floats, Ints
 from service.scheduling.costs import Costs, Links, loss_roots, new_costs, tabulate
 from service.scheduling.counts import FlatCell, new_flat_cell
 from service.scheduling.deferrable import Deferrable, pool_deferrable

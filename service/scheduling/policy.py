@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Bools, Floats, Ints
-from service.compiled import inline_kernel, kernel
+from service.numerics.arrays import Bools, Floats, Ints
+from service.numerics.compiled import inline_kernel, kernel
 from service.scheduling.deferrable import Deferrable
 from service.scheduling.demand import Ramps
 from service.scheduling.outlook import Points

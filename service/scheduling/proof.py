@@ -5,10 +5,11 @@ import dataclasses
 import numpy as np
 
 from service.model.problem import Flow, Service
+from service.numerics.clock import OutOfTime
 from service.scheduling.frame import Frame, Schedule
 from service.solver.certified.driver import prove_lower_bound_w
 from service.solver.instance import reduce_problem
-from service.solver.search import OutOfTime, SearchSettings
+from service.solver.search import SearchSettings
 
 # Only the tolerance counts here: it sets how closely the bound is sought.
 SETTINGS = SearchSettings(

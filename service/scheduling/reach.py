@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from service.arrays import Bools, Floats
-from service.compiled import hot_kernel, kernel, summing_kernel
+from service.numerics.arrays import Bools, Floats
+from service.numerics.compiled import hot_kernel, kernel, summing_kernel
 from service.scheduling.costs import DEAD_ROOT, Costs, Links, relay_node, vector_log
 
 LOST_CAUSE_SHARE = 0.03  # Of the base station's and the relays' caps together.

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from service.numerics.clock import OutOfTime
 from service.scheduling.forecast import fitted_network
 from service.scheduling.frame import Frame, Schedule
 from service.scheduling.history import History, Loads, note_levels, note_misses, note_surprise
@@ -9,7 +10,6 @@ from service.scheduling.outcome import list_grants, unserved_causes
 from service.scheduling.plan import Plan, plan_frame
 from service.scheduling.policy import share_grants
 from service.scheduling.search import Result, Task, search
-from service.solver.search import OutOfTime
 
 
 def schedule_frame(frame: Frame, history: History, out_of_time: OutOfTime) -> Schedule:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from service.arrays import Bools, Floats, Ints
+from service.numerics.arrays import Bools, Floats, Ints
+from service.numerics.clock import OutOfTime
 from service.scheduling.assignment import Assignment, improve, new_assignment
 from service.scheduling.costs import Costs, Links, tabulate
 from service.scheduling.counts import FlatCell, recount, take_typical
@@ -15,7 +16,6 @@ from service.scheduling.matching import match
 from service.scheduling.node_use import node_use
 from service.scheduling.transmission import NO_MCS, Rates, Setting, Transmission, new_transmission
 from service.scheduling.weights import MAX_WEIGHT, estimate_node_w, new_steering, steer
-from service.solver.search import OutOfTime
 
 MOST_WEIGHT_STEPS, WEIGHT_TOLERANCE = 25, 0.1
 MOVED_SHARE = 0.1  # Of the subcarriers. Counts that new weights move by more are rematched,

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import kernel
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import kernel
+from service.numerics.water_filling import water_fill
 from service.scheduling.demand import forgone_by, meeting_level, nats_at
 from service.scheduling.transmission import Setting, Transmission, fit_link
-from service.solver.water_filling import water_fill
 
 ROUNDS = 3
 RATE_ALLOWANCE = 1e-10  # So that no rounding error makes the powers carry less than is promised.

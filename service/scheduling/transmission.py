@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import inline_kernel
 from service.model.link import best_drive, least_power, node_powers, snr_costs
 from service.model.modem import Formats
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import inline_kernel
 from service.scheduling.costs import Links, is_alive, link_of, relay_node
 from service.scheduling.demand import Demand
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats
-from service.compiled import inline_kernel, kernel
 from service.model.link import node_powers
+from service.numerics.arrays import Floats
+from service.numerics.compiled import inline_kernel, kernel
 from service.scheduling.assignment import Assignment
 from service.scheduling.costs import Costs, Links, link_of, relay_node
 from service.scheduling.counts import FlatCell, flat_snr

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from service.arrays import Bools, Ints
-from service.compiled import kernel
+from service.numerics.arrays import Bools, Ints
+from service.numerics.compiled import kernel
 from service.solver.instance import OFF, Instance
 
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import kernel
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import kernel
 from service.solver.search import SearchSettings
 
 # Takes chromosomes (rows), may repair or improve them in place, and returns their costs (≥ 0).

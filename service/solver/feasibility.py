@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from service.arrays import Ints
 from service.errors import InfeasibleError, InvalidRequestError
+from service.numerics.arrays import Ints
 from service.solver.assignment import repair
 from service.solver.instance import (
     OFF,

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Bools, Floats, Ints
-from service.compiled import inline_kernel, kernel
 from service.model.link import Link, best_drive, node_powers, weighted_link
 from service.model.problem import Allocation, Problem
+from service.numerics.arrays import Bools, Floats, Ints
+from service.numerics.compiled import inline_kernel, kernel
 
 # Past these, powers and their products would leave the range of a float.
 DEAD_LOSS_W = 1e50

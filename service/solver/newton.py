@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from service.arrays import Floats
-from service.compiled import kernel, summing_kernel
+from service.numerics.arrays import Floats
+from service.numerics.compiled import kernel, summing_kernel
 
 
 @kernel

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import kernel
 from service.model.link import high_rate_costs
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import kernel
 from service.solver.instance import Instance, is_alive, link_at
 
 END = -1

@@ -1,16 +1,12 @@
 """What every algorithm is given, and what it gives back."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from service.arrays import Ints
 from service.model.problem import Allocation
+from service.numerics.arrays import Ints
 
 StopReason = Literal["gap_reached", "stalled", "generation_limit", "time_limit"]
-
-# True once the caller can wait no longer. Searches ask between steps; nothing interrupts them.
-OutOfTime = Callable[[], bool]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,11 +6,12 @@ import math
 import numpy as np
 
 from service.model.problem import Allocation, Problem
+from service.numerics.clock import OutOfTime
 from service.solver.certified.driver import solve_certified
 from service.solver.feasibility import check_subcarriers
 from service.solver.instance import reduce_problem
 from service.solver.paper.algorithm import solve_as_the_paper
-from service.solver.search import OutOfTime, SearchSettings, Solution
+from service.solver.search import SearchSettings, Solution
 
 
 def solve(problem: Problem, settings: SearchSettings, out_of_time: OutOfTime) -> Solution:

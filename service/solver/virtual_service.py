@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from service.arrays import Floats
+from service.numerics.arrays import Floats
+from service.numerics.water_filling import water_fill
 from service.solver.instance import Instance
-from service.solver.water_filling import water_fill
 
 
 def pooled_power_w(floors: Floats, demand_nats: float, snr_gap: float, max_nats: float) -> float:

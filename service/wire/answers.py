@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from service.arrays import Floats
 from service.model.evaluation import Evaluation, Finding, FlowOutcome
 from service.model.problem import DIRECTIONS, Allocation, Problem
-from service.overload import Dropped
+from service.numerics.arrays import Floats
+from service.solver.overload import Dropped
 
 Document = dict[str, Any]
 

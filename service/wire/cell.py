@@ -9,10 +9,10 @@ from typing import Protocol
 import numpy as np
 
 from schemas import scenario as wire
-from service.arrays import Floats
 from service.errors import InvalidRequestError
 from service.model.evaluation import Finding
 from service.model.problem import Node, Problem
+from service.numerics.arrays import Floats
 from service.settings import Limits
 from service.wire.faults import excerpt
 from service.wire.gains import power_gains

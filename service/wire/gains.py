@@ -7,8 +7,8 @@ import struct
 import numpy as np
 
 from schemas.scenario import Channels, PackedGains
-from service.arrays import Floats
 from service.errors import InvalidRequestError
+from service.numerics.arrays import Floats
 from service.settings import Limits
 from service.wire.faults import COMPLEX_HINT
 from service.wire.limits import enforce

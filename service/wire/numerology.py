@@ -6,9 +6,9 @@ import numpy as np
 
 from schemas.schedule import Modem as WireModem
 from schemas.schedule import ScheduleRequest
-from service.arrays import Floats
 from service.errors import InvalidRequestError
 from service.model.modem import SUBCARRIERS_PER_BLOCK, Modem, cycle_s
+from service.numerics.arrays import Floats
 from service.wire.faults import excerpt, nearest_name
 
 SPACINGS_HZ = (15e3, 30e3, 60e3, 120e3)

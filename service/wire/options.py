@@ -3,9 +3,9 @@
 import numpy as np
 
 from schemas.requests import AllocateRequest, Options, WarmStartEntry
-from service.arrays import Ints
 from service.model.evaluation import Finding
 from service.model.problem import Problem
+from service.numerics.arrays import Ints
 from service.settings import Limits
 from service.solver.paper.baselines import RATE_POPULATION
 from service.solver.search import SearchSettings

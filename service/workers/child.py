@@ -13,10 +13,10 @@ import sys
 import threading
 import time
 
-from service.allocator import keep_freed_memory
-from service.logs import configure_logging
+from service.workers.allocator import keep_freed_memory
 from service.workers.frames import HEADER, JOB_NUMBER, reply_frame, to_job
 from service.workers.job import Reply
+from service.workers.logs import configure_logging
 
 
 class _Lifeline(threading.Thread):

@@ -10,8 +10,8 @@ from schemas.requests import AllocateRequest, BatchRequest, EvaluateRequest
 from schemas.schedule import ScheduleRequest
 from service import operations
 from service.errors import MtwfError
+from service.numerics.clock import OutOfTime
 from service.settings import Limits
-from service.solver.search import OutOfTime
 from service.wire.decoding import decode_json
 from service.wire.faults import validate
 from service.wire.limits import enforce

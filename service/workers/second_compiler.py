@@ -4,6 +4,7 @@ Numba's cache is not safe for two writers, so the second process fills a cache o
 """
 
 import contextlib
+import glob
 import os
 import shutil
 import subprocess
@@ -14,14 +15,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from service.workers.cores import usable_cores
-
-FOLDERS = "scheduling_*"  # Numba names a cache's folders after those of the source.
+from service.workers.kernel_cache import INDEX
+from service.workers.warm_requests import warm_schedule
 
 
 @contextlib.contextmanager
 def compiling_schedules(cache: Path | None) -> Iterator[None]:
     """After this block, `cache` holds those kernels. Any that it lacks compile on first use."""
-    if cache is None or any(cache.glob(f"{FOLDERS}/*")) or usable_cores() < 2:
+    if cache is None or any(cache.glob(f"*/*{INDEX}")) or usable_cores() < 2:
         yield
         return
     with contextlib.ExitStack() as stack:
@@ -31,8 +32,17 @@ def compiling_schedules(cache: Path | None) -> Iterator[None]:
             process = stack.enter_context(_start(scratch))
         yield
         if process and process.wait() == 0:
-            for folder in Path(scratch, cache.name).glob(FOLDERS):
-                shutil.copytree(folder, cache / folder.name, dirs_exist_ok=True)
+            _copy_missing_kernels(Path(scratch, cache.name), cache)
+
+
+def _copy_missing_kernels(source: Path, cache: Path) -> None:
+    """A kernel's index and its code files go together."""
+    for index in source.glob(f"*/*{INDEX}"):
+        folder = cache / index.parent.name
+        if not (folder / index.name).exists():
+            folder.mkdir(exist_ok=True)
+            for file in index.parent.glob(f"{glob.escape(index.stem)}.*"):
+                shutil.copy(file, folder)
 
 
 def _start(cache_root: str) -> subprocess.Popen[bytes]:
@@ -51,6 +61,4 @@ def _exit_with_the_first_process() -> None:
 
 if __name__ == "__main__":
     threading.Thread(target=_exit_with_the_first_process, daemon=True).start()
-    from service.workers.warm_up import warm_schedule
-
     warm_schedule()

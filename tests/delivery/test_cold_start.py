@@ -12,9 +12,9 @@ from tests.support import ROOT
 PROGRAM = """
 import gc
 from numba.core.dispatcher import Dispatcher
-from service.compiled import cache_directory
+from service.numerics.compiled import cache_directory
 from service.workers.second_compiler import compiling_schedules
-from service.workers.warm_up import warm_schedule
+from service.workers.warm_requests import warm_schedule
 
 with compiling_schedules(cache_directory()):
     pass

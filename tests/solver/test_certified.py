@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.support import problem_of
 from benchmarks.workloads import Size, make_request, standard_mix
-from service.clock import Clock
+from service.numerics.clock import Clock
 from service.settings import Limits
 from service.solver.certified import dual_ascent
 from tests.oracles.exhaustive import exhaustive_power_w
@@ -122,6 +122,8 @@ def test_a_search_that_is_cut_short_rounds_the_dual_as_it_stands(monkeypatch):
 
 def test_the_clock_stops_a_search_whose_next_steps_would_end_too_late(monkeypatch):
     times_s = iter([0.1, 0.2, 0.5, 0.51])
-    monkeypatch.setattr("service.clock.time", SimpleNamespace(monotonic=lambda: next(times_s)))
+    monkeypatch.setattr(
+        "service.numerics.clock.time", SimpleNamespace(monotonic=lambda: next(times_s))
+    )
     clock = Clock(Limits(), 1.0, 0.0, 273, lambda: False)
     assert [clock.is_out() for _ in range(4)] == [False, False, True, True]

@@ -15,7 +15,7 @@ from tests.support import ROOT
 
 PROGRAM = """
 import json, sys
-from service.compiled import cache_directory, kernel
+from service.numerics.compiled import cache_directory, kernel
 from service.workers.kernel_cache import filling, is_whole
 
 @kernel

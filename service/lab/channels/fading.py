@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from service.arrays import Complexes, Floats
 from service.lab.channels.profiles import PROFILES
+from service.numerics.arrays import Complexes, Floats
 
 CHANNEL_MODELS = ("rayleigh", *PROFILES)
 RAYS_PER_TAP = 32

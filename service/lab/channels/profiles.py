@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from service.arrays import Floats
+from service.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from service.arrays import Floats
 from service.errors import InvalidRequestError
 from service.lab.channels.axes import (
     MATRIX_AXES,
@@ -31,6 +30,7 @@ from service.lab.channels.stored import (
     sizes_text,
 )
 from service.lab.channels.units import as_power_gains
+from service.numerics.arrays import Floats
 from service.wire.faults import excerpt
 
 GUARD_EXCESS_DB = 15.0  # Rayleigh fading lifts a link so far above its median once in 3e9 times.

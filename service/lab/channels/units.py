@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from service.arrays import Floats
 from service.errors import InvalidRequestError
 from service.lab.channels.stored import Declared, Note
+from service.numerics.arrays import Floats
 
 UNITS = {
     "linear": "linear power gains",

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats, Ints
 from service.lab.emulator.experiment import Experiment
 from service.model.link import forward_snrs
 from service.model.modem import grant_error_rates
+from service.numerics.arrays import Floats, Ints
 from service.scheduling.frame import Grant
 
 MARGIN_RANGE_DB = -10.0, 20.0

@@ -6,7 +6,6 @@ from typing import Protocol
 
 import numpy as np
 
-from service.arrays import Floats
 from service.lab.emulator.air import Air, Decision
 from service.lab.emulator.experiment import Experiment
 from service.lab.emulator.queues import (
@@ -19,6 +18,7 @@ from service.lab.emulator.queues import (
 )
 from service.model.evaluation import node_power_w
 from service.model.problem import DIRECTIONS
+from service.numerics.arrays import Floats
 
 LATE_SHARE_ALLOWED = 0.02  # Of a flow's packets, for its user to count as satisfied.
 

@@ -19,7 +19,7 @@ from service.lab.emulator.comparison_text import (
 from service.lab.emulator.page import definitions, html_table, image, page, paragraph
 from service.lab.emulator.schedulers import SCHEDULERS
 from service.lab.plots.style import house_style, in_units, new_figure
-from service.text import si
+from service.lab.text import si
 
 MOST_POINTS = 150  # Over time; longer runs are averaged down to this.
 TOTALS_KEY = (

@@ -9,7 +9,7 @@ import numpy as np
 from service.lab.emulator.closed_loop import LATE_SHARE_ALLOWED, FlowOutcome, Outcome
 from service.lab.emulator.comparison import SATISFIED_SHARE
 from service.lab.emulator.schedulers import SCHEDULERS
-from service.text import ENERGY_KEY, si, table
+from service.lab.text import ENERGY_KEY, si, table
 
 Table = tuple[list[str], list[list[str]]]
 

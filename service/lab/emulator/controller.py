@@ -10,10 +10,10 @@ import orjson
 
 from schemas.requests import EvaluateRequest
 from service import operations
-from service.arrays import Floats
 from service.client import Client, Document, RefusalError, Route, UnreachableError
 from service.errors import MtwfError
 from service.model.problem import DIRECTIONS
+from service.numerics.arrays import Floats
 from service.settings import Limits
 
 GainsAt = Callable[[float], Floats]  # From a time in s to (1 + users, relays, subcarriers).

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from service.arrays import Floats
 from service.lab.emulator.packets import Packets
+from service.numerics.arrays import Floats
 
 CONFIDENCE = 0.99
 BATCHES = 40

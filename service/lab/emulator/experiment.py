@@ -9,13 +9,13 @@ import numpy as np
 
 from schemas.requests import AllocateRequest
 from schemas.schedule import Modem as WireModem
-from service.arrays import Floats, Ints
 from service.client import Document
 from service.errors import InvalidRequestError
 from service.lab.emulator.controller import GainsAt
 from service.lab.emulator.traffic import BEST_EFFORT_KINDS, Arrivals, draw_arrivals
 from service.model.modem import Modem
 from service.model.problem import Problem
+from service.numerics.arrays import Floats, Ints
 from service.settings import Limits
 from service.wire.numerology import to_modem
 from service.wire.scenario import to_problem

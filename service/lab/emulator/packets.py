@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats
 from service.model.queueing import PeriodicTraffic, Traffic
+from service.numerics.arrays import Floats
 
 MOST_EVENTS = 5_000_000  # Packets and bursts of one flow; a run that would hold more is cut short.
 

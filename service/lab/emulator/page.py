@@ -7,7 +7,7 @@ from html import escape
 from matplotlib.figure import Figure
 
 from service.lab.plots.style import to_png
-from service.text import printable
+from service.lab.text import printable
 
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 70rem; margin: 2rem auto;

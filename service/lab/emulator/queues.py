@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import kernel
 from service.lab.emulator.traffic import Arrivals
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import kernel
 
 ROUNDING_BITS = 1e-6
 NEVER = np.iinfo(np.int32).max

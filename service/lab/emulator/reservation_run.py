@@ -6,7 +6,6 @@ import numpy as np
 from tqdm import trange
 
 from schemas.requests import AllocateRequest
-from service.arrays import Floats
 from service.client import Client, Document
 from service.errors import InvalidRequestError
 from service.lab.emulator.controller import Controller, GainsAt, LoopRecord
@@ -14,6 +13,7 @@ from service.lab.emulator.delay_estimates import BATCHES, Estimate, estimate_del
 from service.lab.emulator.packets import Packets, bursts_hz, serve_packets
 from service.model.problem import DIRECTIONS, Problem, Service
 from service.model.queueing import PeriodicTraffic, Traffic, mean_delays_in
+from service.numerics.arrays import Floats
 from service.settings import Limits
 from service.wire.scenario import to_problem
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from service.lab.emulator.delay_estimates import CONFIDENCE, Estimate
 from service.lab.emulator.reservation_run import FlowReport, RunReport
-from service.text import ENERGY_KEY, printable, si, table
+from service.lab.text import ENERGY_KEY, printable, si, table
 
 TEXT_COLUMNS = 2
 MOST_FLOWS_NAMED = 8

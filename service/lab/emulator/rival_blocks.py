@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import kernel
 from service.model.modem import Formats
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import kernel
 
 
 class Radio(NamedTuple):

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from service.arrays import Floats
 from service.lab.emulator.air import Decision, Rows
 from service.lab.emulator.experiment import Experiment
 from service.lab.emulator.queues import Backlog
 from service.lab.emulator.rival_blocks import Radio, assign_blocks
 from service.model.modem import grant_formats
+from service.numerics.arrays import Floats
 from service.scheduling.frame import Grant
 from service.scheduling.plan import NO_FORMATS
 

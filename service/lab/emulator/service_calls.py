@@ -7,13 +7,13 @@ import numpy as np
 import orjson
 
 from mtwf._gains import pack
-from service.arrays import Floats
 from service.client import Client, Document, RefusalError, Route, UnreachableError
 from service.lab.emulator.air import NO_ROWS, Decision, Rows
 from service.lab.emulator.controller import HOPELESS_CODES, OUTAGE_PAUSE_S_PER_FRAME
 from service.lab.emulator.experiment import Experiment
 from service.lab.emulator.queues import Backlog
 from service.model.problem import DIRECTIONS
+from service.numerics.arrays import Floats
 from service.scheduling.frame import Grant
 
 MOST_UNREACHABLE_IN_A_ROW = 300

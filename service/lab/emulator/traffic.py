@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats
 from service.errors import InvalidRequestError
 from service.lab.emulator.packets import MOST_EVENTS, bursts_hz, bursty_arrivals_s
 from service.lab.presets import XR_PICTURES_HZ, XR_RATES_BPS
 from service.model.problem import Flow
 from service.model.queueing import PeriodicTraffic, Traffic
+from service.numerics.arrays import Floats
 
 Generator = np.random.Generator
 

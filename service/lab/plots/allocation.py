@@ -9,14 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from schemas.responses import AllocateResponse, EvaluateResponse
-from service.arrays import Floats
 from service.lab.plots.colours import PALETTE, add_legend, distinct_colours
 from service.lab.plots.panels import NODE_GREY, along_the_band, draw_nodes, draw_relays
 from service.lab.plots.style import in_units, new_figure
+from service.lab.text import si
 from service.model.evaluation import Evaluation, evaluate
 from service.model.link import high_rate_costs, snr_costs, weighted_link
 from service.model.problem import DIRECTIONS, Allocation, Problem
-from service.text import si
+from service.numerics.arrays import Floats
 
 FLOOR_GREY = "#d4d4d4"
 PANEL_HEIGHTS = (3, 3, 1.8, 3, 2.5)

@@ -10,8 +10,8 @@ from matplotlib.colors import ListedColormap, Normalize, hsv_to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from service.arrays import Floats
 from service.lab.plots.style import label
+from service.numerics.arrays import Floats
 
 # The strong colours, then the pale ones, without the greys that would pass for the background.
 PALETTE = matplotlib.colormaps["tab20"](

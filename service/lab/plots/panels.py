@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from service.arrays import Floats
 from service.lab.plots.style import in_units, label
 from service.model.problem import Allocation, Problem
+from service.numerics.arrays import Floats
 
 MOST_NAMES = 48  # Along one axis.
 MOST_LEVEL_CHARACTERS = 90  # Longer rows of names are slanted.

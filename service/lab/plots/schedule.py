@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 
 from schemas.responses import ScheduleResponse
 from schemas.schedule import ScheduleRequest
-from service.arrays import Floats
 from service.errors import InvalidRequestError
 from service.lab.plots.colours import add_legend, distinct_colours
 from service.lab.plots.panels import (
@@ -20,9 +19,10 @@ from service.lab.plots.panels import (
     logarithmic_height,
 )
 from service.lab.plots.style import new_figure
+from service.lab.text import si
 from service.model.evaluation import node_power_w
 from service.model.problem import DIRECTIONS, Allocation, Problem
-from service.text import si
+from service.numerics.arrays import Floats
 
 POWER_TITLES = ("Downlink: the base station's power", "Uplink: the user's power")
 

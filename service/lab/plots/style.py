@@ -10,7 +10,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from service.text import printable
+from service.lab.text import printable
 
 DOTS_PER_INCH = 110
 LONGEST_LABEL = 24

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from schemas.requests import AllocateRequest
-from service.arrays import Floats
+from service.numerics.arrays import Floats
 from service.operations import allocate
 from service.settings import Limits
 

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import stats
 from tqdm import tqdm
 
-from service.arrays import Floats
 from service.lab.study.executors import on_all_cores, on_cluster
 from service.lab.study.experiments import CURVES, Experiment, Point, draw_powers_w
+from service.numerics.arrays import Floats
 from service.workers.warm_up import warm_up_aloud
 
 CHECK_INTERVAL_S = 1

@@ -11,9 +11,9 @@ import math
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import inline_kernel, kernel
 from service.model.link import LEAST_DRIVE_W, Link, couplings, snr_costs
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import inline_kernel, kernel
 from service.solver.certified.candidates import DRIVE, VALUE, Candidates
 from service.solver.certified.dual_function import Caps, constraint_terms, rate_terms
 from service.solver.instance import Instance, link_at

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import as_index, inline_kernel, kernel
 from service.model.link import Link
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import as_index, inline_kernel, kernel
 from service.solver.certified import response
 from service.solver.instance import OFF, Instance, link_at
 from service.solver.relays import END

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import kernel
 from service.model.link import best_drive, node_powers
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import kernel
 from service.solver.certified.dual_function import Caps, multiplier_indices, rate_terms
 from service.solver.certified.filling import Filling, fill_all
 from service.solver.certified.sensitivity import add_sensitivity

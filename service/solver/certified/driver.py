@@ -4,9 +4,10 @@ import dataclasses
 import math
 from dataclasses import dataclass
 
-from service.arrays import Floats, Ints
 from service.errors import NoAllocationFoundError
 from service.model.evaluation import evaluate
+from service.numerics.arrays import Floats, Ints
+from service.numerics.clock import OutOfTime
 from service.solver.assignment import repair_genes
 from service.solver.certified import tuning
 from service.solver.certified.bound import prove_bound
@@ -21,7 +22,7 @@ from service.solver.certified.task import Task, uncapped_task
 from service.solver.certified.tight_caps.decision import decide_feasibility
 from service.solver.instance import Reduction
 from service.solver.relays import shortlist_relays
-from service.solver.search import OutOfTime, SearchSettings, Solution, StopReason
+from service.solver.search import SearchSettings, Solution, StopReason
 from service.solver.virtual_service import virtual_service_power_w
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from service.arrays import Floats, Ints
+from service.numerics.arrays import Floats, Ints
 from service.solver.certified import tuning
 from service.solver.certified.candidates import Candidates, list_candidates
 from service.solver.certified.infeasibility import check_caps_together

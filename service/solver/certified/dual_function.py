@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import inline_kernel, kernel
 from service.model.link import node_powers
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import inline_kernel, kernel
 from service.solver.certified.candidates import (
     DRIVE,
     NATS_DOWN,

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import kernel
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import kernel
 from service.solver.certified.capped_filling import FILL_TOLERANCE
 from service.solver.certified.filling import Filling, fill_service
 from service.solver.instance import OFF, Instance

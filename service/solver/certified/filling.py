@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import inline_kernel, kernel
 from service.model.link import high_rate_costs, least_power, snr_costs
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import inline_kernel, kernel
+from service.numerics.water_filling import water_fill
 from service.solver.instance import OFF, Instance, Rates, link_at
 from service.solver.relays import END
-from service.solver.water_filling import water_fill
 
 MAX_ROUNDS = 60
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from service.arrays import Floats, Ints
+from service.numerics.arrays import Floats, Ints
 from service.solver.certified.capped_filling import BROKEN_CAP_COST, assignment_cost
 from service.solver.certified.filling import Filling
 from service.solver.certified.task import Task

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from service.arrays import Floats
 from service.errors import FieldFault, InfeasibleError
+from service.numerics.arrays import Floats
 from service.solver.certified.bound import prove_bound
 from service.solver.certified.candidates import Candidates
 from service.solver.certified.dual_function import Caps

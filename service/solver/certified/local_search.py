@@ -1,7 +1,7 @@
 """Local search on the estimate, taking the first move that helps."""
 
-from service.arrays import Floats, Ints
-from service.compiled import kernel
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import kernel
 from service.solver.certified.estimate import new_estimate
 from service.solver.certified.moves import (
     Neighbourhood,

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import as_index, hot_kernel, inline_kernel, kernel
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import as_index, hot_kernel, inline_kernel, kernel
 from service.solver.certified.candidates import DRIVE, VALUE, Candidates, gene_of
 from service.solver.certified.dual_function import Caps
 from service.solver.certified.estimate import (

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import hot_kernel, kernel
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import hot_kernel, kernel
 from service.solver.certified import tuning
 from service.solver.certified.candidates import Candidates
 from service.solver.certified.dual_function import Caps, DualValue, evaluate_dual

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from service.arrays import Floats, Ints
+from service.numerics.arrays import Floats, Ints
 from service.solver.assignment import repair_genes
 from service.solver.certified import tuning
 from service.solver.certified.capped_filling import BROKEN_CAP_COST

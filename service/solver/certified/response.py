@@ -5,10 +5,10 @@ less the worth of what it carries, so a link is worth opening where its value is
 Links are solved in batches, by steps without a branch, which compile to vector instructions.
 """
 
-from service.arrays import Floats
-from service.compiled import inline_kernel
 from service.model.link import Link, best_drive, couplings, high_rate_costs, snr_costs
-from service.model.logarithm import inline_log
+from service.numerics.arrays import Floats
+from service.numerics.compiled import inline_kernel
+from service.numerics.logarithm import inline_log
 
 # The rows of a batch. It is given a link's four losses, and three terms for each direction.
 LINK, MULTIPLIER, MAX_NATS, MAX_SNR = 0, 4, 6, 8

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from service.arrays import Floats
-from service.compiled import inline_kernel
 from service.model.link import Link, couplings
+from service.numerics.arrays import Floats
+from service.numerics.compiled import inline_kernel
 
 Five = tuple[float, float, float, float, float]  # downlink, uplink, base station, user, relay
 

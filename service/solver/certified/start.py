@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import kernel
 from service.model.link import best_drive, snr_costs
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import kernel
 from service.solver.instance import OFF, Instance, Rates, link_at
 
 

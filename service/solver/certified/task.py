@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from service.arrays import Floats, Ints
+from service.numerics.arrays import Floats, Ints
+from service.numerics.clock import OutOfTime
 from service.solver.certified.dual_function import Caps
 from service.solver.certified.tuning import SHORTLIST_LENGTH
 from service.solver.instance import Instance, Reduction
 from service.solver.relays import high_rate_floors, shortlist_relays
-from service.solver.search import OutOfTime, SearchSettings
+from service.solver.search import SearchSettings
 
 
 @dataclass(frozen=True)

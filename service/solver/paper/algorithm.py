@@ -4,13 +4,14 @@ import numpy as np
 
 from service.model.evaluation import evaluate
 from service.model.problem import Allocation
+from service.numerics.clock import OutOfTime
 from service.solver.esga import evolve
 from service.solver.instance import OFF, Rates, Reduction
 from service.solver.paper.baselines import baseline_floors
 from service.solver.paper.fitness import Elite, EquivalentObjective
 from service.solver.paper.rates import RateRule
 from service.solver.paper.relay_selection import Selection, select_relays
-from service.solver.search import OutOfTime, SearchSettings, Solution, StopReason
+from service.solver.search import SearchSettings, Solution, StopReason
 
 
 def solve_as_the_paper(

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from service.arrays import Floats
-from service.compiled import kernel
+from service.numerics.arrays import Floats
+from service.numerics.compiled import kernel
 from service.solver.esga import breed
 from service.solver.instance import Instance
 from service.solver.paper.relay_selection import Selection

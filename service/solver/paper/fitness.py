@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import kernel
+from service.numerics.arrays import Floats, Ints
+from service.numerics.clock import OutOfTime
+from service.numerics.compiled import kernel
 from service.solver.assignment import repair
 from service.solver.instance import OFF, Instance
 from service.solver.paper.baselines import RATE_POPULATION
 from service.solver.paper.rates import RateRule, set_rates
-from service.solver.search import OutOfTime
 from service.solver.virtual_service import virtual_service_power_w
 
 GENES_BETWEEN_CLOCK_CHECKS = 100_000

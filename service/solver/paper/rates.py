@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import kernel
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import kernel
+from service.numerics.water_filling import water_fill
 from service.solver.instance import OFF, Instance
 from service.solver.paper.baselines import evolve_split
-from service.solver.water_filling import water_fill
 
 
 class RateRule(NamedTuple):

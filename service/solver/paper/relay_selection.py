@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats, Ints
+from service.numerics.arrays import Floats, Ints
 from service.solver.instance import Instance
 from service.solver.relays import high_rate_floors, shortlist_relays
 

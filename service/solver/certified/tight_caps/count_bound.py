@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Bools, Floats, Ints
-from service.compiled import kernel
+from service.numerics.arrays import Bools, Floats, Ints
+from service.numerics.compiled import kernel
 from service.solver.certified import tuning
 from service.solver.certified.task import Task
 from service.solver.certified.tight_caps.count_costs import ROUNDING_ALLOWANCE, CountCosts

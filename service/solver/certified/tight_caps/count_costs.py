@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import kernel
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import kernel
 from service.solver.certified import tuning
 from service.solver.certified.bound import least_link_value, term_table
 from service.solver.certified.filling import Filling, fill_service, new_filling

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from service.arrays import Floats, Ints
+from service.numerics.arrays import Floats, Ints
 from service.solver.certified import tuning
 from service.solver.certified.candidates import VALUE
 from service.solver.certified.dual_ascent import maximise_dual

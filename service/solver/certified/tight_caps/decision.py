@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from service.arrays import Floats
+from service.numerics.arrays import Floats
 from service.solver.certified import tuning
 from service.solver.certified.dual_ascent import DualPoint
 from service.solver.certified.filling import new_filling

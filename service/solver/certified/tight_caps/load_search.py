@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.arrays import Floats, Ints
-from service.compiled import hot_kernel, kernel
 from service.model.link import best_drive, high_rate_costs, node_powers
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import hot_kernel, kernel
 from service.solver.certified import tuning
 from service.solver.certified.filling import Filling, fill_service
 from service.solver.instance import OFF, Instance, link_at, senders

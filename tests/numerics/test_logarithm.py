@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from service.model.logarithm import inline_log
+from service.numerics.logarithm import inline_log
 
 
 def test_agrees_with_the_standard_library_over_all_magnitudes():

@@ -14,9 +14,10 @@ import numpy as np
 
 from service.errors import InfeasibleError, MtwfError, NoAllocationFoundError
 from service.model.problem import Problem
+from service.numerics.clock import OutOfTime
 from service.solver.feasibility import TooFewSubcarriersError
 from service.solver.instance import DEAD_LOSS_W
-from service.solver.search import OutOfTime, SearchSettings, Solution
+from service.solver.search import SearchSettings, Solution
 from service.solver.solve import solve
 
 MOST_SERVICES_FOR_ALL_SUBSETS = 8

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from service.compiled import inline_kernel
+from service.numerics.compiled import inline_kernel
 
 ROOT_OF_A_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 

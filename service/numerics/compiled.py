@@ -4,6 +4,7 @@ import contextlib
 import functools
 import hashlib
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -14,7 +15,11 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from service.cpu_target import choose_target, current_target
+from service.numerics.cpu_target import choose_target, current_target
+
+ROOT = Path(__file__).parent.parent
+KERNEL_DEFINITION = re.compile(rb"\n@\w*kernel\n")
+SERVICE_IMPORT = re.compile(r"\nfrom (service[\w.]*) import (\([^)]*|.*)")
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -118,16 +123,28 @@ def _is_writable(directory: Path) -> bool:
 
 
 def _fingerprint() -> str:
-    """Hash the kernels and their constants. Numba misses a change to a callee in another file.
+    """Hash the kernels and all that they import. Numba misses a change in another file.
 
     What else makes Numba compile anew counts too, so that a directory once complete stays so.
     """
-    root = Path(__file__).parent
-    target = root, sys.version_info[:2], numba.__version__, current_target()
-    digest = hashlib.sha256(Path(__file__).read_bytes() + repr(target).encode())
-    packages = "model", "solver", "scheduling"
-    for path in sorted(path for name in packages for path in (root / name).rglob("*.py")):
-        source = path.read_bytes()
-        if b"service.compiled" in source or path.name == "tuning.py":
-            digest.update(source)
+    target = ROOT, sys.version_info[:2], numba.__version__, current_target()
+    digest = hashlib.sha256(repr(target).encode())
+    for _, source in sorted(kernel_sources(ROOT).items()):
+        digest.update(source)
     return digest.hexdigest()[:16]
+
+
+def kernel_sources(root: Path) -> dict[str, bytes]:
+    """By module: those that define kernels, and all that these import, however indirectly."""
+    sources = {
+        ".".join(path.relative_to(root.parent).with_suffix("").parts): path.read_bytes()
+        for path in root.rglob("*.py")
+    }
+    pending = [name for name, source in sources.items() if KERNEL_DEFINITION.search(source)]
+    found: dict[str, bytes] = {}
+    while pending:
+        if (name := pending.pop()) in sources and name not in found:
+            found[name] = sources[name]
+            for module, imported in SERVICE_IMPORT.findall(found[name].decode()):
+                pending += [module, *(f"{module}.{n}" for n in re.findall(r"\w+", imported))]
+    return found

@@ -1,7 +1,7 @@
 import os
 import tempfile
 
-from service import compiled
+from service.numerics import compiled
 
 
 def test_a_read_only_cache_is_copied_to_a_private_directory(tmp_path, monkeypatch):
@@ -18,3 +18,21 @@ def test_a_read_only_cache_is_copied_to_a_private_directory(tmp_path, monkeypatc
     assert copy == tmp_path / f"mtwf-kernels-{os.getuid()}" / baked.name
     assert (copy / "solver/kernel.nbc").read_text() == "code"
     assert copy.parent.stat().st_mode & 0o077 == 0
+
+
+def test_the_fingerprint_covers_all_that_a_kernel_imports(tmp_path):
+    root = tmp_path / "service"
+    files = {
+        "hot.py": "\nfrom service.shapes import Pair\nfrom service import tuning\n@kernel\n",
+        "shapes.py": "\nfrom service.deep import (\n    Ints,\n)",
+        "deep.py": "",
+        "tuning.py": "",
+        "unrelated.py": "\nfrom service.hot import f",
+    }
+    root.mkdir()
+    for name, text in files.items():
+        (root / name).write_text(text)
+
+    covered = {name.removeprefix("service.") for name in compiled.kernel_sources(root)}
+
+    assert covered == {"hot", "shapes", "deep", "tuning"}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, minimize
 
-from service.solver.water_filling import water_fill
+from service.numerics.water_filling import water_fill
 
 AMPLITUDES = np.array([1.9, 1.76, 1.76, 1.35, 1.35, 0.733, 0.733, 0.1])
 

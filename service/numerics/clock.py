@@ -6,6 +6,9 @@ from collections.abc import Callable
 
 from service.settings import Limits
 
+# True once the caller can wait no longer. Searches ask between steps; nothing interrupts them.
+OutOfTime = Callable[[], bool]
+
 STEPS_TO_FINISH = 2.0  # The step that would follow, and rounding what the search has by then.
 ANSWER_S, ANSWER_S_PER_SUBCARRIER = 1e-3, 4e-6  # To score, write and send an answer.
 

@@ -2,8 +2,8 @@
 
 import math
 
-from service.arrays import Floats
-from service.compiled import hot_kernel
+from service.numerics.arrays import Floats
+from service.numerics.compiled import hot_kernel
 
 
 @hot_kernel

@@ -1,0 +1,1 @@
+"""Tools for fast arithmetic: arrays, compiled kernels and their cache, and the clock."""
