@@ -8,7 +8,7 @@ from service.workers.warm_up import warm_up
 
 PARTS = (
     *("latency", "schedule_latency", "time_limit", "warm_start", "scaling", "soak"),
-    *("quality", "tight_caps", "peers", "energy", "forecast", "foresight", "capacity"),
+    *("quality", "tight_caps", "peers", "energy", "foresight", "capacity"),
 )
 
 

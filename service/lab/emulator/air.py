@@ -11,7 +11,6 @@ from service.lab.emulator.experiment import Experiment
 from service.model.link import forward_snrs
 from service.model.modem import grant_error_rates
 from service.numerics.arrays import Floats, Ints
-from service.scheduling.frame import Grant
 
 MARGIN_RANGE_DB = -10.0, 20.0
 
@@ -25,6 +24,14 @@ class Rows(NamedTuple):
     user: Ints
     relay: Ints
     power_w: Floats  # (rows, 3): base station, user, relay
+
+
+class Grant(NamedTuple):
+    flow: int  # 2 * user + direction
+    bits: float
+    subcarriers: list[int]
+    mcs: int | None = None
+    block_bits: int | None = None
 
 
 NO_ROWS = Rows(

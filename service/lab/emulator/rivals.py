@@ -4,19 +4,18 @@ import math
 
 import numpy as np
 
-from service.lab.emulator.air import Decision, Rows
+from service.lab.emulator.air import Decision, Grant, Rows
 from service.lab.emulator.experiment import Experiment
 from service.lab.emulator.queues import Backlog
 from service.lab.emulator.rival_blocks import Radio, assign_blocks
-from service.model.modem import grant_formats
+from service.model.modem import Formats, grant_formats
 from service.numerics.arrays import Floats
-from service.scheduling.frame import Grant
-from service.scheduling.plan import NO_FORMATS
 
 RIVALS = ("round-robin", "proportional-fair", "m-lwdf")
 AVERAGED_FRAMES = 100
 BEST_EFFORT_URGENCY = 0.1  # M-LWDF's -ln(δ) W / D for a queue without a deadline.
 MODEM_GAP = 2.0  # Roughly that of NR's tables; it only ranks the blocks.
+NO_FORMATS = Formats(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0), 0.0)
 
 
 class Rival:

@@ -8,13 +8,12 @@ import orjson
 
 from mtwf._gains import pack
 from service.client import Client, Document, RefusalError, Route, UnreachableError
-from service.lab.emulator.air import NO_ROWS, Decision, Rows
+from service.lab.emulator.air import NO_ROWS, Decision, Grant, Rows
 from service.lab.emulator.controller import HOPELESS_CODES, OUTAGE_PAUSE_S_PER_FRAME
 from service.lab.emulator.experiment import Experiment
 from service.lab.emulator.queues import Backlog
 from service.model.problem import DIRECTIONS
 from service.numerics.arrays import Floats
-from service.scheduling.frame import Grant
 
 MOST_UNREACHABLE_IN_A_ROW = 300
 POWERS = ("bs_power_w", "user_power_w", "relay_power_w")
