@@ -130,6 +130,6 @@ class PrimalSearch:
             return "gap_reached"
         room_w = tuning.NEAR_GAP * (self._enough_w - self._bound_w)
         share = min((self.best.cost_w - self._enough_w) / room_w, 1.0) if room_w > 0 else 1.0
-        if self._filling.work[0] - self._work_at_progress > share**2 * self._patience:
+        if self._filling.work[0] - self._work_at_progress > share * self._patience:
             return "stalled"
         return "time_limit" if self._task.out_of_time() else None
