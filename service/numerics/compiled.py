@@ -50,9 +50,11 @@ def inline_kernel(function: Function) -> Function:
 def _compile(
     function: Function, *, may_allocate: bool, forceinline: bool, may_reorder: bool = False
 ) -> Function:
+    config: Any = numba.config
+    if config.DISABLE_JIT:
+        return function
     directory = cache_directory()
     # Numba reads this setting while it decorates, so other users of Numba are not affected.
-    config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, str(directory)
     try:
         compiler = cast(Any, numba).njit(
@@ -84,6 +86,8 @@ def _with_plain_scalars(dispatcher: Any) -> Any:
 @functools.cache
 def cache_directory() -> Path | None:
     """A writable directory for this version of the kernels, or None where there is none."""
+    if cast(Any, numba.config).DISABLE_JIT:  # Or a warm-up would seal a cache that it left empty.
+        return None
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     root = Path(os.environ.get("MTWF_CACHE_DIR") or Path(user_cache, "mtwf"))
     choose_target(is_cached=lambda: os.path.isdir(root / _fingerprint()))

@@ -155,7 +155,7 @@ def service_penalty(services: Floats, table: Floats, service: int, lost: int, ga
         gained_nats = table[gained, NATS_DOWN + direction]
         shortfall = services[service, SHORTFALL + direction] + lost_nats - gained_nats
         free = services[service, FREE + direction]
-        free += (0 < gained_nats < max_nats) - (0 < lost_nats < max_nats)
+        free += int(0 < gained_nats < max_nats) - int(0 < lost_nats < max_nats)
         if free < 0.5 and shortfall < 0:
             penalty_nats = -shortfall  # Paid for at full multiplier, and not needed.
         else:
