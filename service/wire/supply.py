@@ -1,0 +1,114 @@
+"""`supply` and `asleep` to the model's supply, and sleeps and energies to an answer's values."""
+
+from collections.abc import Iterable, Sequence
+
+from schemas import supply as wire
+from service.errors import InvalidRequestError
+from service.model.supply import NodeSupply, Sleep, SleepLevel, Supply
+from service.numerics.arrays import Floats
+from service.wire.answers import Document
+from service.wire.faults import excerpt
+from service.wire.users import UserIndex
+
+
+def to_supply(
+    supply: wire.Supply | None,
+    asleep: Sequence[wire.RunningSleep] | None,
+    users: UserIndex,
+    relays: int,
+) -> Supply | None:
+    if supply is None:
+        if asleep:
+            raise InvalidRequestError.at("asleep", "needs supply, which defines its levels")
+        return None
+    kinds = {kind: _to_node(getattr(supply, kind), kind) for kind in ("bs", "user", "relay")}
+    running: list[Sleep] = []
+    place_of: dict[int, int] = {}
+    for place, sleep in enumerate(asleep or ()):
+        path = f"asleep[{place}]"
+        node = _sleeping_node(sleep, path, users, relays)
+        if place_of.setdefault(node, place) != place:
+            message = f"names the same node as asleep[{place_of[node]}]; a node has one sleep"
+            raise InvalidRequestError.at(path, message)
+        if sleep.level >= (levels := len(kinds[sleep.node].levels)):
+            known = f"has levels 0 to {levels - 1}" if levels else "has none"
+            message = f"{excerpt(sleep.level)} is no level; supply.{sleep.node}.sleep {known}"
+            raise InvalidRequestError.at(f"{path}.level", message)
+        running.append(Sleep(node, sleep.level, 0.0, sleep.for_s))
+    bs, user, relay = kinds.values()
+    return Supply(bs, user, relay, len(users.ids), relays, tuple(running))
+
+
+def to_supply_answer(sleeps: Iterable[Sleep], energy_j: Floats, users: UserIndex) -> Document:
+    """The answer's `sleep` and `supply_j`."""
+    node_j, first_relay = energy_j.tolist(), 1 + len(users.ids)
+    return {
+        "sleep": [
+            _name(node, users) | {"level": level, "start_s": start_s, "duration_s": duration_s}
+            for node, level, start_s, duration_s in sleeps
+        ],
+        "supply_j": {
+            "total": sum(node_j),
+            "bs": node_j[0],
+            "users": node_j[1:first_relay],
+            "relays": node_j[first_relay:],
+        },
+    }
+
+
+def _name(node: int, users: UserIndex) -> Document:
+    if node == 0:
+        return {"node": "bs"}
+    if node > len(users.ids):
+        return {"node": "relay", "relay": node - 1 - len(users.ids)}
+    name = users.ids[node - 1]
+    return {"node": "user"} if name is None else {"node": "user", "user": name}
+
+
+def _to_node(node: wire.NodeSupply | None, kind: str) -> NodeSupply:
+    if node is None:
+        return NodeSupply()
+    for name, power_w in (("send_w", node.send_w), ("receive_w", node.receive_w)):
+        if power_w < node.idle_w:
+            raise InvalidRequestError.at(
+                f"supply.{kind}.{name}",
+                f"is {power_w:g} W, below the {node.idle_w:g} W of idle_w; "
+                "give all that the node then draws, not what it adds to idling",
+            )
+    levels = tuple(SleepLevel(s.power_w, s.transition_s, s.transition_j) for s in node.sleep)
+    for index, level in enumerate(levels):
+        if level.power_w > node.idle_w:
+            raise InvalidRequestError.at(
+                f"supply.{kind}.sleep[{index}].power_w",
+                f"is {level.power_w:g} W, above the {node.idle_w:g} W of idle_w; "
+                "a sleep cannot draw more than idling",
+            )
+    # A short max_sleep_s may rule out the deep levels, as a cell's synchronisation signal does.
+    if levels and min(level.transition_s for level in levels) > node.max_sleep_s:
+        raise InvalidRequestError.at(
+            f"supply.{kind}.sleep[0].transition_s",
+            f"is {levels[0].transition_s:g} s, above the {node.max_sleep_s:g} s of max_sleep_s, "
+            "and no other level fits either; for a node that never sleeps, leave sleep out",
+        )
+    return NodeSupply(node.send_w, node.receive_w, node.idle_w, levels, node.max_sleep_s)
+
+
+def _sleeping_node(sleep: wire.RunningSleep, path: str, users: UserIndex, relays: int) -> int:
+    for kind, value in (("relay", sleep.relay), ("user", sleep.user)):
+        if value is not None and sleep.node != kind:
+            message = f"goes only with node '{kind}', not with '{sleep.node}'"
+            raise InvalidRequestError.at(f"{path}.{kind}", message)
+    if sleep.node == "bs":
+        return 0
+    if sleep.node == "user":
+        return 1 + users.find(sleep.user, f"{path}.user")
+    if sleep.relay is None:
+        raise InvalidRequestError.at(f"{path}.relay", "is required with node 'relay'")
+    check_relay(sleep.relay, relays, f"{path}.relay")
+    return 1 + len(users.ids) + sleep.relay
+
+
+def check_relay(relay: int, relays: int, path: str) -> None:
+    if relay >= relays:
+        known = f"the relays are 0 to {relays - 1}" if relays else "the cell has no relays"
+        raise InvalidRequestError.at(path, f"{excerpt(relay)} is out of range; {known}")
