@@ -40,8 +40,8 @@ def run():
     )
 
 
-def _peak_mb(service):
-    status = Path(f"/proc/{workers_of(service)[0].pid}/status").read_text()
+def _peak_mb(service, lane="planning"):
+    status = Path(f"/proc/{workers_of(service, lane)[0].pid}/status").read_text()
     return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
 
 
@@ -72,7 +72,8 @@ def _frames():
             answers = [call(path, body) for body in bodies]
             assert {status for status, _, _ in answers} == {200}
             median_ms = np.median([ms for _, _, ms in answers])
-            rows.append([label, f"{median_ms:.1f}", f"{_peak_mb(service):.0f}"])
+            peak_mb = _peak_mb(service, "frames" if path == "/schedule" else "planning")
+            rows.append([label, f"{median_ms:.1f}", f"{peak_mb:.0f}"])
 
         for users in (4, 12, 40, 120, 128):
             experiment, client = preset_experiment("5g", users, 1, frames=100), RecordingClient()

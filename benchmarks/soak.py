@@ -58,7 +58,8 @@ def _soak():
             call = Caller(service.url)
             while (number := next(numbers)) < REQUESTS:
                 if number % REQUESTS_BETWEEN_KILLS == REQUESTS_BETWEEN_KILLS // 2:
-                    workers = sorted(workers_of(service), key=lambda worker: worker.create_time())
+                    workers = workers_of(service, ("frames", "planning")[len(memory_mb) % 2])
+                    workers.sort(key=lambda worker: worker.create_time())
                     memory_mb.append([p.memory_info().rss / 1e6 for p in (server, workers[0])])
                     workers[-1].kill()  # The younger one, so that the other can show a leak.
                 essence = _essence(call(*calls[choices[number]])[1])
@@ -76,7 +77,7 @@ def _soak():
     return (
         f"{REQUESTS:,} mixed requests at concurrency {CONCURRENCY} in {elapsed_s:.0f} s, with "
         f"{len(memory_mb)} workers killed: {outcomes}. Resident MB at each kill: the server "
-        f"{servers}; the worker that was never killed {workers}."
+        f"{servers}; the workers never killed, for frames and planning in turn, {workers}."
     )
 
 

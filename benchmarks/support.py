@@ -50,8 +50,10 @@ class RecordingClient(LocalClient):
         return super().post(route, body)
 
 
-def workers_of(service):
-    return psutil.Process(service.process.pid).children()
+def workers_of(service, lane=None):
+    """All of them, or those for "frames" or for "planning"."""
+    workers = psutil.Process(service.process.pid).children()
+    return [worker for worker in workers if lane is None or worker.cmdline()[-1:] == [lane]]
 
 
 def on_all_cores(function, cases):

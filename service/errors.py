@@ -93,6 +93,10 @@ class OverloadedError(MtwfError):
     status, code, title = 503, "overloaded", "The service is overloaded"
 
 
+class TooLateError(MtwfError):
+    status, code, title = 503, "too_late", "The frame could not be started in time"
+
+
 class WorkerLostError(MtwfError):
     status, code, title = 503, "worker_lost", "The worker was lost"
 

@@ -37,6 +37,7 @@ class Settings(Limits):
     host: str = "127.0.0.1"
     port: int = Field(default=8000, ge=0, le=65535)
     workers: PositiveInt | None = None
+    frame_workers: NonNegativeInt | None = None
     max_queue: NonNegativeInt = 64
     max_buffered_bytes: PositiveInt = 256 * MIB
     api_key: SecretStr | None = None

@@ -17,10 +17,12 @@ ENDLESS = make_request(Size(300, 2, 8), algorithm="mtwf", population=60, generat
 
 @contextlib.contextmanager
 def serving(*, log=None, wait_for="/readyz", **settings):
-    """A server of the test's own, with one worker unless told otherwise, and a client for it."""
-    environment = {
-        f"MTWF_{name.upper()}": str(v) for name, v in ({"workers": 1} | settings).items()
-    }
+    """A server of the test's own, with a client for it.
+
+    Unless told otherwise it has one worker for everything. None stands for a setting's default.
+    """
+    settings = {"workers": 1, "frame_workers": 0} | settings
+    environment = {f"MTWF_{name.upper()}": str(v) for name, v in settings.items() if v is not None}
     with (
         own_service(environment, log=log, wait_for=wait_for) as service,
         httpx.Client(base_url=service.url, trust_env=False, timeout=60) as http,

@@ -19,14 +19,15 @@ from service.settings import Settings
 from service.workers.admission import WaitingRoom
 from service.workers.cores import usable_cores
 from service.workers.dispatcher import Dispatcher
-from service.workers.job import Pool, Reply
+from service.workers.job import Reply
+from service.workers.lanes import Pool
 from service.workers.process_pool import ProcessPool
 
 
 def create_app(settings: Settings) -> FastAPI:
     pool = _make_pool(settings)
-    room = WaitingRoom(pool, settings)
-    metrics = Metrics(room)
+    rooms = {lane: WaitingRoom(lane, settings) for lane in (pool.frames, pool.planning)}
+    metrics = Metrics(pool, rooms.values())
     dispatcher = Dispatcher(pool, metrics.record_reply)
 
     @contextlib.asynccontextmanager
@@ -53,7 +54,7 @@ def create_app(settings: Settings) -> FastAPI:
             Exception: _apologise,
         },
     )
-    add_routes(app, dispatcher, room, metrics)
+    add_routes(app, dispatcher, rooms, metrics, settings.limits)
     add_docs_page(app)
     app.add_middleware(Gatekeeper, settings=settings, metrics=metrics)
     complete_document(app.openapi())
@@ -62,7 +63,8 @@ def create_app(settings: Settings) -> FastAPI:
 
 def _make_pool(settings: Settings) -> Pool:
     if settings.dask_scheduler is None:
-        return ProcessPool(settings.workers or usable_cores())
+        workers, for_frames = settings.workers or usable_cores(), settings.frame_workers
+        return ProcessPool(workers, workers if for_frames is None else for_frames)
     from service.workers.dask_pool import DaskPool  # Needs the extra `cluster`.
 
     return DaskPool(settings.dask_scheduler)

@@ -37,7 +37,7 @@ ERRORS = {
     "415": "unsupported_encoding",
     "422": "invalid_request, infeasible (proved) or no_allocation_found (not proved)",
     "500": "internal_error",
-    "503": "overloaded, worker_lost or not_ready",
+    "503": "overloaded, worker_lost, not_ready or, for a frame with drop_if_late, too_late",
 }
 
 
@@ -119,6 +119,9 @@ def _errors(shown: dict[str, dict[str, Any]], *statuses: str) -> dict[str, Any]:
         for s in statuses
     }
     if "503" in errors:
-        wait = {"description": "When to try again, in s.", "schema": {"type": "integer"}}
+        wait = {
+            "description": "When to try again, in s. Not with too_late.",
+            "schema": {"type": "integer"},
+        }
         errors["503"]["headers"] = {"Retry-After": wait}
     return errors

@@ -2,7 +2,7 @@
 
 from fastapi import Response
 
-from service.errors import MtwfError, UnauthorizedError
+from service.errors import MtwfError, TooLateError, UnauthorizedError
 from service.workers.job import Reply
 
 PROBLEM_JSON = "application/problem+json"
@@ -14,4 +14,6 @@ HEADERS_BY_STATUS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "
 
 def to_response(reply: Reply) -> Response:
     media_type = "application/json" if reply.status == 200 else PROBLEM_JSON
-    return Response(reply.body, reply.status, HEADERS_BY_STATUS.get(reply.status), media_type)
+    is_final = reply.error_code == TooLateError.code  # A second try would be later still.
+    headers = None if is_final else HEADERS_BY_STATUS.get(reply.status)
+    return Response(reply.body, reply.status, headers, media_type)

@@ -15,9 +15,11 @@ from service.api.bodies import check_headers, read_body
 from service.api.metrics import Metrics
 from service.api.replies import NO_WARM_WORKER, to_response
 from service.errors import NotReadyError
+from service.settings import Limits
 from service.workers.admission import Admission, WaitingRoom
 from service.workers.dispatcher import Dispatcher
 from service.workers.job import Job, Operation
+from service.workers.lanes import Lane, lane_of
 
 CLIENT_CLOSED_REQUEST = 499  # Seen only in logs and metrics.
 
@@ -40,13 +42,19 @@ async def _end_on_departure(request: Request, patience: asyncio.Timeout) -> None
     patience.reschedule(0)
 
 
-def add_routes(app: FastAPI, dispatcher: Dispatcher, room: WaitingRoom, metrics: Metrics) -> None:
-    limits = room.settings.limits
+def add_routes(
+    app: FastAPI,
+    dispatcher: Dispatcher,
+    rooms: dict[Lane, WaitingRoom],
+    metrics: Metrics,
+    limits: Limits,
+) -> None:
+    pool = dispatcher.pool
 
     async def answer(request: Request, operation: Operation) -> Response:
         arrival_s = time.monotonic()
         is_packed = check_headers(request, limits)
-        with Admission(room) as admission:
+        with Admission(rooms[lane_of(pool, operation)]) as admission:
             try:
                 body = await read_body(request, is_packed, limits, admission.reserve)
             except ClientDisconnect:
@@ -94,12 +102,12 @@ def add_routes(app: FastAPI, dispatcher: Dispatcher, room: WaitingRoom, metrics:
     @app.get("/healthz", tags=["operations"])
     async def get_health() -> Health:
         """Answers while the server is alive, whatever the state of its workers."""
-        return Health(status="ok", workers_ready=dispatcher.pool.ready_workers)
+        return Health(status="ok", workers_ready=pool.planning.ready_workers)
 
     @app.get("/readyz", tags=["operations"])
     async def get_readiness() -> Health:
-        """Answers 200 while at least one worker is warm."""
-        if not dispatcher.pool.ready_workers:
+        """Answers 200 while frames and planning each have a warm worker."""
+        if not (pool.frames.ready_workers and pool.planning.ready_workers):
             raise NotReadyError(NO_WARM_WORKER)
         return await get_health()
 

@@ -17,7 +17,11 @@ def register(add_command: AddCommand) -> None:
     parser = add_command("serve", "run the HTTP service")
     parser.add_argument("--host", help="address to bind (default: 127.0.0.1)")
     parser.add_argument("--port", type=int, help="port to bind (default: 8000)")
-    parser.add_argument("--workers", type=int, help="solver processes (default: one for each core)")
+    parser.add_argument(
+        "--workers",
+        type=int,
+        help="solver processes for planning, and as many for frames (default: one for each core)",
+    )
     parser.set_defaults(run=run)
 
 

@@ -8,20 +8,22 @@ from typing import Self
 
 from service.errors import NotReadyError, OverloadedError
 from service.settings import Settings
-from service.workers.job import Pool
+from service.workers.lanes import Lane
 
 Reserve = Callable[[int], None]
 
 
 class WaitingRoom:
-    def __init__(self, pool: Pool, settings: Settings) -> None:
-        self.pool, self.settings = pool, settings
+    """Each lane has its own, so that planning cannot take the places or the memory of frames."""
+
+    def __init__(self, lane: Lane, settings: Settings) -> None:
+        self.lane, self.settings = lane, settings
         self.uploads = self.places_taken = self.buffered_bytes = 0
 
     def require_place(self) -> None:
-        if not self.pool.is_accepting:
+        if not self.lane.is_accepting:
             raise NotReadyError("no worker is warm yet; /readyz tells when one is")
-        if self.places_taken >= max(self.pool.ready_workers, 1) + self.settings.max_queue:
+        if self.places_taken >= max(self.lane.ready_workers, 1) + self.settings.max_queue:
             raise queue_full(self.settings)
 
 

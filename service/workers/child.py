@@ -1,4 +1,4 @@
-"""A worker process: jobs come over the socket whose descriptor is its argument.
+"""A worker process: jobs come over the socket whose descriptor is its first argument.
 
 Standard input is its lifeline. The server writes there the numbers of jobs to abandon, and its end
 means that the server is gone, however it died.
@@ -14,9 +14,9 @@ import threading
 import time
 
 from service.workers.allocator import keep_freed_memory
-from service.workers.frames import HEADER, JOB_NUMBER, reply_frame, to_job
 from service.workers.job import Reply
 from service.workers.logs import configure_logging
+from service.workers.messages import HEADER, JOB_NUMBER, reply_message, to_job
 
 
 class _Lifeline(threading.Thread):
@@ -51,14 +51,14 @@ def main() -> None:
     gc.set_threshold(50_000)  # An answer's rows are no garbage, and not worth a collection.
 
     with socket.socket(fileno=int(sys.argv[1])) as channel, channel.makefile("rb") as incoming:
-        channel.sendall(reply_frame(Reply(200)))  # Ready.
+        channel.sendall(reply_message(Reply(200)))  # Ready.
         while header := incoming.read(HEADER.size):
             received_s = time.monotonic()
             pickled, body = map(incoming.read, HEADER.unpack(header))
             number, job = to_job(pickled, body, received_s)
             kept: list[object] = []  # To free a large request takes a millisecond.
             reply = run_job(job, lambda: lifeline.abandoned_job == number, kept)  # noqa: B023
-            channel.sendall(reply_frame(reply))
+            channel.sendall(reply_message(reply))
             del body, job, reply, kept
 
 

@@ -7,16 +7,16 @@ thread as free while a released job still runs on it.
 import asyncio
 import contextlib
 import logging
-import time
+from collections.abc import Coroutine
 from typing import Any
 
 from distributed import Client
 from distributed.scheduler import heartbeat_interval
 
-from service.errors import WorkerLostError
-from service.workers.dask_tasks import abandon, run_on_worker
-from service.workers.dask_worker import DaskWorker, new_key
-from service.workers.job import GRACE_S, Job, Reply, waited_too_long
+from service.workers.dask_job import DaskJob
+from service.workers.dask_worker import DaskWorker
+from service.workers.job import Job, Reply
+from service.workers.lanes import Lane
 
 logger = logging.getLogger(__name__)
 
@@ -28,58 +28,51 @@ LONGEST_SILENCE_S = 3.0
 
 class DaskPool:
     def __init__(self, scheduler_address: str) -> None:
-        self.ready_workers = self.restarts = self.waiting = 0
-        self.is_accepting = False
+        self.restarts = 0
+        self.frames = Lane("frames", self._try_start)
+        self.planning = Lane("planning", self._try_start)
         self._address = scheduler_address
         self._workers: dict[str, DaskWorker] = {}
         self._tasks: set[asyncio.Task[None]] = set()
-        self._changed = asyncio.Event()
 
     async def start(self) -> None:
-        self._tasks.add(asyncio.create_task(self._supervise()))
+        self._in_background(self._supervise())
 
     async def stop(self) -> None:
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
 
-    async def run(self, job: Job) -> Reply:
-        worker, key = await self._wait_for_a_thread(job), new_key()
-        outcome = asyncio.create_task(_carry_out(worker, job, key))
-        patience_s = job.remaining_s + GRACE_S
-        worker.deadlines_s[outcome] = time.monotonic() + patience_s
-        outcome.add_done_callback(worker.deadlines_s.pop)
-        outcome.add_done_callback(lambda _: self._changed.set())
-        reply = None
-        try:
-            endings: list[asyncio.Future[Any]] = [outcome, worker.given_up]
-            await asyncio.wait(endings, timeout=patience_s, return_when=asyncio.FIRST_COMPLETED)
-            if outcome.done() and not outcome.cancelled():
-                reply = outcome.result()
-        finally:
-            if reply is None:
-                telling = asyncio.create_task(_tell_to_stop(worker, key))
-                self._tasks.add(telling)
-                telling.add_done_callback(self._tasks.discard)
-        if reply is None:
-            raise WorkerLostError("the cluster lost the job, or overran the time limit")
-        return reply
+    def _in_background(self, work: Coroutine[Any, Any, None]) -> None:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
 
-    async def _wait_for_a_thread(self, job: Job) -> DaskWorker:
+    def _advance(self, _: object = None) -> None:
+        self.frames.advance()
+        self.planning.advance()
+
+    def _try_start(self, job: Job, reply: asyncio.Future[Reply]) -> bool:
         """Jobs queue here, not at the scheduler, so that their wait counts against their time."""
-        self.waiting += 1
-        try:
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(job.remaining_s):
-                    while self.is_accepting and job.remaining_s > 0:
-                        freest = max(self._workers.values(), key=_free_threads, default=None)
-                        if freest and freest.free_threads > 0:
-                            return freest
-                        self._changed.clear()
-                        await self._changed.wait()
-        finally:
-            self.waiting -= 1
-        raise waited_too_long(job, self)
+        with_room = [worker for worker in self._workers.values() if worker.has_room_for(job)]
+        if not with_room:
+            return False
+        worker = max(with_room, key=lambda each: each.threads - len(each.deadlines_s))
+        running = DaskJob(worker, job, reply)
+        running.outcome.add_done_callback(self._advance)
+        self._in_background(running.see_through())
+        if job.is_frame:
+            self._in_background(running.watch(lambda: self._has_other_than(worker)))
+        return True
+
+    def _has_other_than(self, worker: DaskWorker) -> bool:
+        others = (other for other in self._workers.values() if other is not worker)
+        return any(other.is_usable and not other.overdue_pings for other in others)
+
+    def _set_ready(self, threads: int, is_accepting: bool) -> None:
+        for lane in (self.frames, self.planning):
+            lane.ready_workers, lane.is_accepting = threads, is_accepting
+        self._advance()
 
     async def _supervise(self) -> None:
         while True:
@@ -93,8 +86,8 @@ class DaskPool:
             finally:
                 for worker in self._workers.values():
                     worker.forget()
-                self._workers, self.ready_workers, self.is_accepting = {}, 0, False
-                self._changed.set()
+                self._workers = {}
+                self._set_ready(0, is_accepting=False)
                 with contextlib.suppress(Exception):
                     await asyncio.wait_for(client.close(), SCHEDULER_TIMEOUT_S)
             await asyncio.sleep(POLL_INTERVAL_S)
@@ -125,38 +118,12 @@ class DaskPool:
                 silent.append(worker)
                 if was_usable:
                     self._count_loss(worker, "it sends no heartbeat")
-        self.ready_workers = sum(worker.ready_threads for worker in self._workers.values())
-        if self.ready_workers:  # With nowhere else to go, a job does better to stay.
-            self.is_accepting = True
+        threads = sum(worker.ready_threads for worker in self._workers.values())
+        if threads:  # With nowhere else to go, a job does better to stay.
             for worker in silent:
                 worker.give_up_jobs()
-        self._changed.set()
+        self._set_ready(threads, is_accepting=self.planning.is_accepting or threads > 0)
 
     def _count_loss(self, worker: DaskWorker, cause: str) -> None:
         self.restarts += 1
         logger.warning("worker lost", extra={"fields": {"worker": worker.address, "cause": cause}})
-
-
-def _free_threads(worker: DaskWorker) -> int:
-    return worker.free_threads
-
-
-async def _carry_out(worker: DaskWorker, job: Job, key: str) -> Reply | None:
-    future = None
-    try:
-        future = worker.submit(run_on_worker, job.to_age(), key, key=key)
-        reply: Reply = await future
-        return reply
-    except (Exception, asyncio.CancelledError) as error:  # The latter also if Dask reconnects.
-        logger.warning("job lost", extra={"fields": {"cause": type(error).__name__}})
-        return None
-    finally:
-        if future is not None:
-            future.release()
-
-
-async def _tell_to_stop(worker: DaskWorker, key: str) -> None:
-    """If the news does not get through, the search stops at its time limit."""
-    with contextlib.suppress(Exception):
-        async with asyncio.timeout(SCHEDULER_TIMEOUT_S):
-            await worker.client.run(abandon, key, workers=[worker.address])

@@ -1,5 +1,7 @@
 """What runs on a Dask worker. The solver is imported only there, so the server needs none."""
 
+import asyncio
+
 from service.workers.job import Job, Reply
 
 MOST_REMEMBERED = 1024
@@ -18,6 +20,15 @@ def run_on_worker(job: Job, key: str) -> Reply:
     from service.workers.runner import run_job
 
     return run_job(job.from_age(), lambda: key in _abandoned)
+
+
+async def run_beside_tasks(job: Job, key: str) -> Reply:
+    """For `Client.run`, which does not wait for one of the threads that Dask's tasks hold."""
+    return await asyncio.to_thread(run_on_worker, job, key)
+
+
+def ping() -> None:
+    """Answered by the worker's event loop, even while all its threads are in kernels."""
 
 
 def abandon(key: str) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from service.workers.dask_tasks import warm_worker
-from service.workers.job import Reply
+from service.workers.job import Job, Reply
 
 logger = logging.getLogger(__name__)
 
@@ -27,6 +27,8 @@ class DaskWorker:
         self.is_usable = False
         # Each job holds a thread until it really ends, even if nobody waits for it any more.
         self.deadlines_s: dict[asyncio.Task[Reply | None], float] = {}
+        self.frames: set[asyncio.Task[Reply | None]] = set()  # Those of the jobs that are frames.
+        self.overdue_pings = 0
         self.given_up: asyncio.Future[None] = asyncio.Future()
         self._heartbeat: float | None = None
         self._heard_s = self._next_warm_up_s = self._pause_s = 0.0
@@ -38,9 +40,20 @@ class DaskWorker:
         stuck = sum(deadline_s < now_s for deadline_s in self.deadlines_s.values())
         return self.threads - stuck if self.is_usable else 0
 
-    @property
-    def free_threads(self) -> int:
-        return self.threads - len(self.deadlines_s) if self.is_usable else 0
+    def has_room_for(self, job: Job) -> bool:
+        """A worker takes as many frames as it has threads, and as much planning beside them."""
+        alike = len(self.frames) if job.is_frame else len(self.deadlines_s) - len(self.frames)
+        return self.is_usable and not self.overdue_pings and alike < self.threads
+
+    def hold(self, job: Job, outcome: asyncio.Task[Reply | None], patience_s: float) -> None:
+        self.deadlines_s[outcome] = time.monotonic() + patience_s
+        outcome.add_done_callback(self.deadlines_s.pop)
+        if job.is_frame:
+            self.frames.add(outcome)
+            outcome.add_done_callback(self.frames.discard)
+
+    async def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        return (await self.client.run(function, *arguments, workers=[self.address]))[self.address]
 
     def submit(self, function: Callable[..., Any], *arguments: Any, key: str) -> Any:
         return self.client.submit(function, *arguments, key=key, workers=[self.address])

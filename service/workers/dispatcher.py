@@ -5,7 +5,8 @@ import dataclasses
 from collections.abc import Callable
 
 from service.errors import MtwfError, WorkerLostError
-from service.workers.job import Job, Pool, Reply
+from service.workers.job import Job, Reply
+from service.workers.lanes import Pool, lane_of
 
 
 class Dispatcher:
@@ -14,15 +15,16 @@ class Dispatcher:
 
     async def run(self, job: Job) -> Reply:
         """A job whose worker is lost gets one more try; a second loss may be the job's doing."""
+        lane = lane_of(self.pool, job.operation)
         try:
             try:
-                reply = await self.pool.run(job)
+                reply = await lane.run(job)
             except WorkerLostError:
                 if job.remaining_s <= 0:
                     raise
-                reply = await self.pool.run(job)
+                reply = await lane.run(job)
         except MtwfError as error:
-            return Reply.refusing(error)
+            reply = Reply.refusing(error)
         if job.operation == "split_batch" and reply.status == 200:
             return await self._run_batch(job, reply.parts)
         self._on_reply(reply)
@@ -39,5 +41,6 @@ class Dispatcher:
                 field = b"result" if reply.status == 200 else b"error"
                 results[index] = b'{"%s":%s}' % (field, reply.body)
 
-        await asyncio.gather(*(work_through() for _ in range(max(self.pool.ready_workers, 1))))
+        workers = max(self.pool.planning.ready_workers, 1)
+        await asyncio.gather(*(work_through() for _ in range(workers)))
         return Reply(200, b'{"results":[%s]}' % b",".join(results))

@@ -2,6 +2,7 @@
 
 import json
 import logging
+from collections.abc import Callable
 from typing import Any
 
 import orjson
@@ -12,12 +13,19 @@ from service import operations
 from service.errors import MtwfError
 from service.numerics.clock import OutOfTime
 from service.settings import Limits
+from service.wire.answers import Document
 from service.wire.decoding import decode_json
 from service.wire.faults import validate
 from service.wire.limits import enforce
-from service.workers.job import Job, Reply
+from service.workers.job import Job, Operation, Reply
+from service.workers.lateness import refuse_if_late, warn_if_late
 
 logger = logging.getLogger(__name__)
+
+SEARCHES: dict[Operation, tuple[Any, Callable[..., Document]]] = {
+    "allocate": (AllocateRequest, operations.allocate),
+    "schedule": (ScheduleRequest, operations.schedule),
+}
 
 
 def run_job(
@@ -39,19 +47,21 @@ def _run(job: Job, is_abandoned: OutOfTime, keep: list[object]) -> Reply:
         return Reply(200, parts=_split_batch(decode_json(job.body, limits), limits))
     if job.operation == "evaluate":
         scored = validate(EvaluateRequest, decode_json(job.body, limits))
-        return Reply(200, orjson.dumps(operations.evaluate(scored, limits)))
-    timing: dict[str, Any] = {"arrival_s": job.arrival_s, "is_abandoned": is_abandoned}
-    request: ScheduleRequest | AllocateRequest
-    if job.operation == "schedule":
-        request = validate(ScheduleRequest, decode_json(job.body, limits))
-        answer = operations.schedule(request, limits, **timing)
-    else:
-        request = validate(AllocateRequest, decode_json(job.body, limits))
-        answer = operations.allocate(request, limits, **timing)
+        return Reply(200, _to_json(operations.evaluate(scored, limits)))
+    model, search = SEARCHES[job.operation]
+    request = validate(model, decode_json(job.body, limits))
+    if job.is_frame:
+        refuse_if_late(job, request.options)
+    answer = search(request, limits, arrival_s=job.arrival_s, is_abandoned=is_abandoned)
+    is_late = job.is_frame and warn_if_late(job, request.options, answer)
     keep += request, answer
-    return Reply(
-        200, orjson.dumps(answer), gap=answer.get("gap"), stop_reason=answer["stop_reason"]
-    )
+    gap, stop_reason = answer.get("gap"), answer["stop_reason"]
+    return Reply(200, _to_json(answer), gap=gap, stop_reason=stop_reason, is_late=is_late)
+
+
+def _to_json(answer: Document) -> bytes:
+    """Under NUMBA_DISABLE_JIT, kernels return NumPy's scalars."""
+    return orjson.dumps(answer, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 def _split_batch(document: Any, limits: Limits) -> tuple[bytes, ...]:

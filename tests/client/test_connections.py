@@ -153,7 +153,7 @@ def test_a_private_service_serves_its_client_alone_and_stops_with_it():
         with mtwf.connect(f"127.0.0.1:{port}") as other, pytest.raises(mtwf.Error) as caught:
             other.allocate(**ALLOCATE)
     assert caught.value.code == "unauthorized"
-    assert [is_gone(process) for process in started] == [True, True]
+    assert [is_gone(process) for process in started] == [True] * 3
     with pytest.raises(mtwf.UnreachableError, match="closed"):
         client.allocate(**ALLOCATE)
 
@@ -163,9 +163,9 @@ def test_a_private_service_does_not_outlive_a_killed_client():
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", code], **pipes) as owner, stopping(owner):
         owner.stdout.readline()
-        server, worker = psutil.Process(owner.pid).children(recursive=True)
+        family = psutil.Process(owner.pid).children(recursive=True)
         owner.kill()
-        assert wait_until(lambda: is_gone(server) and is_gone(worker))
+        assert wait_until(lambda: family and all(map(is_gone, family)))
 
 
 def test_a_private_service_that_cannot_start_says_why(monkeypatch):

@@ -5,13 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from benchmarks.workloads import Size, make_request
-from schemas.examples import ALLOCATE, EVALUATE
+from schemas.examples import ALLOCATE, EVALUATE, SCHEDULE
 from service.cli.main import main
 from service.client import LocalClient
 from service.lab.own_service import free_port
 from tests.clusters import cluster, wait_for_workers
-from tests.servers import metric, serving, wait_until_busy
-from tests.support import ROOT, allocate, evaluate, timeless
+from tests.servers import ENDLESS, frozen, metric, serving, wait_until_busy
+from tests.support import ROOT, allocate, evaluate, timeless, with_options
 
 
 @pytest.fixture
@@ -45,6 +45,26 @@ def test_a_batch_survives_a_killed_worker_with_the_same_answers(on_dask):
         timeless(allocate(r)) for r in requests
     ]
     assert bad["error"]["code"] == "invalid_request"
+
+
+def test_frames_pass_planning_and_a_frozen_worker(on_dask):
+    port, http = on_dask
+    slow = {"requests": [ENDLESS] * 2}
+    with ThreadPoolExecutor(2) as threads, cluster(port) as (_, *workers):
+        wait_for_workers(http, 2)
+        batch = threads.submit(http.post, "/allocate/batch", json=slow)
+        for worker in workers:
+            wait_until_busy(worker)
+        late = http.post("/schedule", json=with_options(SCHEDULE, time_limit_s=1e-9))
+        hurried = with_options(SCHEDULE, time_limit_s=1e-9, drop_if_late=True)
+        assert [warning["code"] for warning in late.json()["warnings"]] == ["late"]
+        assert http.post("/schedule", json=hurried).json()["code"] == "too_late"
+
+        for worker in workers:  # A frame goes first to one of the two.
+            with frozen(worker):
+                assert http.post("/schedule", json=SCHEDULE).status_code == 200
+                assert metric(http, "mtwf_worker_restarts_total") == 0  # Before heartbeats tell.
+        assert not batch.done()
 
 
 def test_the_service_outlasts_its_scheduler(on_dask):

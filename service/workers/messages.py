@@ -6,7 +6,6 @@ The body stays outside the pickle, so that the server's event loop need not copy
 import functools
 import pickle
 import struct
-import time
 
 from service.settings import Limits
 from service.workers.job import Job, Reply
@@ -19,9 +18,8 @@ _pickle_limits = functools.lru_cache(maxsize=1)(pickle.dumps)
 _unpickle_limits = functools.lru_cache(maxsize=1)(pickle.loads)
 
 
-def job_frame(number: int, job: Job) -> tuple[bytes, bytes]:
-    age_s = time.monotonic() - job.arrival_s
-    return _frame((number, job.operation, _pickle_limits(job.limits), age_s), job.body)
+def job_message(number: int, job: Job) -> tuple[bytes, bytes]:
+    return _message((number, job.operation, _pickle_limits(job.limits), job.age_s), job.body)
 
 
 def to_job(pickled: bytes, body: bytes, received_s: float) -> tuple[int, Job]:
@@ -30,9 +28,16 @@ def to_job(pickled: bytes, body: bytes, received_s: float) -> tuple[int, Job]:
     return number, Job(operation, body, limits, received_s - age_s)
 
 
-def reply_frame(reply: Reply) -> bytes:
-    fields = reply.status, reply.error_code, reply.gap, reply.stop_reason, reply.parts
-    return b"".join(_frame(fields, reply.body))
+def reply_message(reply: Reply) -> bytes:
+    fields = (
+        reply.status,
+        reply.error_code,
+        reply.gap,
+        reply.stop_reason,
+        reply.parts,
+        reply.is_late,
+    )
+    return b"".join(_message(fields, reply.body))
 
 
 def to_reply(pickled: bytes, body: bytes) -> Reply:
@@ -40,6 +45,6 @@ def to_reply(pickled: bytes, body: bytes) -> Reply:
     return Reply(status, body, *others)
 
 
-def _frame(fields: tuple[object, ...], body: bytes) -> tuple[bytes, bytes]:
+def _message(fields: tuple[object, ...], body: bytes) -> tuple[bytes, bytes]:
     pickled = pickle.dumps(fields, pickle.HIGHEST_PROTOCOL)
     return HEADER.pack(len(pickled), len(body)) + pickled, body
