@@ -2,12 +2,15 @@
 
 import csv
 import io
+import itertools
 import json
 import math
 import re
+import unicodedata
 from typing import NamedTuple
 
 from service.errors import InvalidRequestError
+from service.lab.channels.foreign import refuse_foreign_format
 from service.lab.channels.stored import Declared
 from service.wire.faults import excerpt
 
@@ -15,27 +18,28 @@ _MAGNITUDE = r"(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity|nan
 REAL = re.compile(rf"[+-]?{_MAGNITUDE}")
 COMPLEX = re.compile(rf"(?:[+-]?{_MAGNITUDE}(?=[+-]))?[+-]?{_MAGNITUDE}?j")
 SPACED_SIGN = re.compile(r"(?<=[0-9]) *([+-]) *(?=[0-9.]+(?:e[+-]?[0-9]+)?[ij]\b)", re.IGNORECASE)
-MISSING = {"na", "n/a", "#n/a", "null", "none", "-", "#num!", "#value!", "#div/0!", "#ref!"}
+BROKEN_FORMULAS = {"#value!", "#ref!"}  # Unlike #NUM!, which the logarithm of 0 gives.
+MISSING = {"na", "n/a", "#n/a", "null", "none", "-", "#num!", "#div/0!"} | BROKEN_FORMULAS
 LONGEST_NUMBER = 100
+LAST_LINES = 5
 REMARK = re.compile(r"\s*(#(?![A-Z/0]+[!A])|%|sep=)")
 
 
 class Row(NamedTuple):
     line: int
     cells: list[str]  # Without the empty ones at the end, so a row of delimiters alone has none.
+    width: int  # With them.
     is_remark: bool = False
 
 
-def split_rows(content: bytes) -> list[Row]:
+def split_rows(content: bytes, *, may_be_one_column: bool = True) -> list[Row]:
     """A row for each line that is not empty."""
     lines = _decode(content).split("\n")
     remarks = {at: REMARK.match(line) for at, line in enumerate(lines, 1)}
     data = [line for at, line in enumerate(lines, 1) if not remarks[at]]
-    last = next((line for line in reversed(data) if re.search("[0-9]", line)), "").strip()
-    delimiter = next((mark for mark in ";\t|" if mark in last), ",")
-    if delimiter == "," and re.search(r"[0-9ij)] +[-+(]?[0-9]", last):
-        delimiter, lines = " ", [" ".join(line.split()) for line in lines]
-    numeric = [line for line in data if re.match(r"\s*[-+]?[0-9]", line)]
+    if (delimiter := _delimiter(data)) == " ":
+        lines = [" ".join(line.split()) for line in lines]
+    numeric = [line for line in data if may_be_one_column and re.match(r"\s*[-+]?[0-9]", line)]
     if numeric and all(re.fullmatch(r"\s*[-+]?[0-9]+,[0-9][-+0-9eE]*\s*", n) for n in numeric):
         raise InvalidRequestError(
             "it may be two columns, or one with decimal commas; write decimal points to tell which"
@@ -51,7 +55,7 @@ def split_rows(content: bytes) -> list[Row]:
             cells = [cell.strip() for cell in written]
             while cells and not cells[-1]:
                 cells.pop()
-            rows.append(Row(reader.line_num, cells, bool(remarks[reader.line_num])))
+            rows.append(Row(reader.line_num, cells, len(written), bool(remarks[reader.line_num])))
     except csv.Error as error:
         raise InvalidRequestError(f"line {reader.line_num}: {error}") from None
     return rows
@@ -62,12 +66,22 @@ def value_at(row: Row, column: int, declared: Declared) -> float | complex:
     cell = row.cells[column]
     if (value := number(cell)) is not None:
         return value
-    cause = f"{excerpt(cell)} is not a number" if cell else "the cell is empty"
-    if not cell or cell.lower() in MISSING:
-        if declared.missing_is_dead:
-            return math.nan
-        cause += f"; if the link is dead there, pass {declared.flag('missing-is-dead')}"
-    raise InvalidRequestError(f"line {row.line}, column {column + 1}: {cause}")
+    if is_missing(cell) and declared.missing_is_dead:
+        return math.nan
+    if is_missing(cell) and cell.lower() not in BROKEN_FORMULAS:
+        flag = declared.flag("missing-is-dead")
+        raise bad_cell(row, column, f"is not a number; if the link is dead there, pass {flag}")
+    raise bad_cell(row, column, "is not a number")
+
+
+def bad_cell(row: Row, column: int, cause: str) -> InvalidRequestError:
+    cell = row.cells[column]
+    subject = excerpt(cell) if cell else "the cell is empty, so it"
+    return InvalidRequestError(f"line {row.line}, column {column + 1}: {subject} {cause}")
+
+
+def is_missing(cell: str) -> bool:
+    return not cell or cell.lower() in MISSING
 
 
 def number(cell: str) -> float | complex | None:
@@ -87,14 +101,31 @@ def is_word(cell: str) -> bool:
     return number(cell) is None and cell.lower() not in MISSING and not looks_numeric
 
 
+def _delimiter(lines: list[str]) -> str:
+    """That of the last line with a digit, unless it is a footer and finds fewer numbers."""
+    numeric = (line.strip() for line in reversed(lines) if re.search("[0-9]", line))
+    last = [re.sub('"[^"]*"', "0", line) for line in itertools.islice(numeric, LAST_LINES)]
+
+    def shown_by(line: str) -> str:
+        is_spaced = re.search(r"[0-9ij)] +[-+(]?[0-9]", line)
+        return next((mark for mark in ";\t|" if mark in line), " " if is_spaced else ",")
+
+    def numbers_found(mark: str) -> int:
+        lines = (line for line in last if mark in line and (mark != "," or shown_by(line) in ", "))
+        cells = (cell.strip() for line in lines for cell in line.split(mark))
+        return sum(number(cell) is not None for cell in cells)
+
+    return max(dict.fromkeys(map(shown_by, last)), key=numbers_found, default=",")
+
+
 def _decode(content: bytes) -> str:
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InvalidRequestError("it is a workbook or an archive; save the sheet as CSV")
+    refuse_foreign_format(content)
     try:
         text = content.decode(json.detect_encoding(content))
     except UnicodeError:
         text = content.decode("cp1252", "replace")  # What Excel writes on Windows.
     if "\0" in text:
         raise InvalidRequestError("it is not text, nor a .npy, .npz or .mat file")
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\u2212", "-").replace("\xa0", " ")
+    text = unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", text))
+    text = text.rstrip("\x1a").replace("\u2212", "-").replace("\xa0", " ")
     return SPACED_SIGN.sub(r"\1", re.sub(r"\r*\n|\r", "\n", text))

@@ -5,17 +5,20 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from service.errors import InvalidRequestError
 from service.lab.channels.csv_cells import Row, is_word, number, split_rows
+from service.lab.channels.csv_headings import (
+    all_whole,
+    column_headings,
+    counts_up,
+    part_headings,
+    rises_evenly,
+)
 from service.lab.channels.headings import INDEX, labelled_axis, pattern
 from service.lab.channels.stored import SNAPSHOTS, SUBCARRIERS, Declared, Labels, Note, ranges_text
 from service.wire.faults import excerpt
 
 SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average)s?\b", re.IGNORECASE)
-NO_UNIT = "-"
-FEWEST_EVEN_STEPS = 3  # Fewer come about by chance.
 
 
 @dataclass(frozen=True)
@@ -33,11 +36,10 @@ class Table:
 
 
 def read_table(content: bytes, declared: Declared, note: Note) -> Table:
-    above, body = _part_headings(split_rows(content), declared)
+    above, below = part_headings(split_rows(content), declared.heading_lines, note)
+    body = [row for row in below if not row.is_remark]
     filled = _of_one_width([row for row in body if row.cells], above, declared)
-    headings = _headings(above, filled)
-    if above:
-        note(f"passed over as headings: line {ranges_text([row.line for row in above], 8)}")
+    headings = column_headings(above, filled)
     for row in filled:
         if SUMMARY.match(row.cells[0]):
             raise InvalidRequestError(f"line {row.line} sums up the others; delete it")
@@ -55,74 +57,6 @@ def read_table(content: bytes, declared: Declared, note: Note) -> Table:
     return Table(headings, _with_blank_rows(table, body, declared, note), label_axes)
 
 
-def counts_up(cells: Sequence[str]) -> bool:
-    return any(list(cells) == [str(first + i) for i in range(len(cells))] for first in (0, 1))
-
-
-def rises_evenly(cells: Sequence[str], fewest_steps: int = FEWEST_EVEN_STEPS) -> bool:
-    """As indices and frequencies do, though with a few gaps, such as at the carrier."""
-    values = [number(cell) for cell in cells]
-    if len(values) <= fewest_steps or not all(isinstance(value, float) for value in values):
-        return False
-    axis = np.array(values)
-    if not (np.abs(axis) < 1e15).all() or (steps := np.diff(axis)).min() <= 0:
-        return False
-    is_usual = np.isclose(steps, np.median(steps), rtol=0.05, atol=0)
-    return bool(is_usual.mean() >= 0.75 and (axis[-1] > 1 or axis[0] <= 0 < axis[-1]))
-
-
-def _part_headings(rows: list[Row], declared: Declared) -> tuple[list[Row], list[Row]]:
-    """The lines above the values, and the others without remarks."""
-    filled = [row for row in rows if row.cells and not row.is_remark]
-    last_line = declared.heading_lines
-    if last_line is None:
-        width, last_line = len(filled[-1].cells) if filled else 0, 0
-        names: list[str] = []
-        while filled and (
-            _is_heading(filled[0].cells, width) or _gives_units(filled[0].cells, names)
-        ):
-            last_line, names, _ = filled.pop(0)
-        if len(filled) > 1 and _numbers_the_columns(filled):
-            last_line = filled.pop(0).line
-    first_line = next((row.line for row in filled if row.line > last_line), None)
-    if first_line is None:
-        raise InvalidRequestError("it holds no row of numbers")
-    above = [
-        row
-        for row in rows
-        if row.cells and row.line < first_line and (row.is_remark or row.line <= last_line)
-    ]
-    return above, [row for row in rows if row.line > last_line and not row.is_remark]
-
-
-def _is_heading(cells: list[str], width: int) -> bool:
-    is_title = len(cells) < width and is_word(cells[0])
-    return is_title or all(map(is_word, cells))
-
-
-def _gives_units(cells: list[str], names: list[str]) -> bool:
-    """Such as `MHz,-,-`. Dashes are dead links only beside a label, as in `north,-,-`."""
-    labels = [cell for cell, name in zip(cells, names, strict=False) if labelled_axis(name)]
-    is_text = all(cell == NO_UNIT or is_word(cell) for cell in cells)
-    return is_text and bool(labels) and all(c == NO_UNIT or labelled_axis(c) for c in labels)
-
-
-def _all_whole(cells: Sequence[str]) -> bool:
-    return all(cell.isdigit() for cell in cells)
-
-
-def _numbers_the_columns(rows: list[Row]) -> bool:
-    (corner, *first), *others = (row.cells for row in rows)
-    if not is_word(corner):
-        return counts_up([corner, *first]) and not all(map(_all_whole, others))
-    if counts_up(first) or rises_evenly(first, 2):
-        return True
-    below = [cells[0] for cells in others]
-    labels_rows = counts_up(below) or rises_evenly(below) or all(c and is_word(c) for c in below)
-    is_corner = not corner or labelled_axis(corner) is not None
-    return is_corner and labels_rows and corner not in below and len(set(first)) == len(first)
-
-
 def _of_one_width(rows: list[Row], above: list[Row], declared: Declared) -> list[Row]:
     width = max(len(row.cells) for row in rows)
     for row in () if declared.missing_is_dead else rows:
@@ -134,23 +68,7 @@ def _of_one_width(rows: list[Row], above: list[Row], declared: Declared) -> list
     headings = above[-1].cells if above else []
     while width < len(headings) and pattern(headings[width]) == pattern(headings[width - 1]):
         width += 1  # Such as `relay2` after `relay1`, with nothing below it.
-    return [Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows]
-
-
-def _headings(above: list[Row], rows: list[Row]) -> list[str]:
-    """A line of units under a line of names is joined to it. NumPy writes headings as a remark."""
-    width, first_column = len(rows[0].cells), [row.cells[0] for row in rows]
-    plain = [row.cells for row in above if not row.is_remark]
-    lines = [cells for cells in plain or [row.cells for row in above[-1:]] if len(cells) == width]
-    has_row_names = counts_up(first_column) or all(map(is_word, first_column))
-    if not lines and plain and len(plain[-1]) == width - 1 > 1 and has_row_names:
-        lines = [["", *plain[-1]]]  # R leaves out the corner.
-    if not lines and plain and len(plain[-1]) > width:
-        lines = [plain[-1][:width]]  # The last columns have nothing below them.
-    lines = [["" if cell == NO_UNIT else cell for cell in cells] for cells in lines]
-    if lines and not all(map(is_word, lines[-1])):
-        lines = lines[-1:]
-    return [" ".join(cells[column] for cells in lines).strip() for column in range(width)]
+    return [row._replace(cells=row.cells + [""] * (width - len(row.cells))) for row in rows]
 
 
 def _label_axes(headings: list[str], rows: list[Row], declared: Declared) -> dict[int, str]:
@@ -186,7 +104,7 @@ def _label_axes(headings: list[str], rows: list[Row], declared: Declared) -> dic
 
 def _could_label(axis: str, cells: Sequence[str]) -> bool:
     """Gains may stand under a heading such as `relay` too."""
-    if axis in (SNAPSHOTS, INDEX) or _all_whole(cells) or any(c and is_word(c) for c in cells):
+    if axis in (SNAPSHOTS, INDEX) or all_whole(cells) or any(c and is_word(c) for c in cells):
         return True
     values = [number(cell) for cell in cells]
     real = [value for value in values if isinstance(value, float) and not math.isnan(value)]
@@ -203,7 +121,7 @@ def _is_index(
     heading, cells = headings[first], columns[first]
     if heading and pattern(heading) == pattern(headings[second]):
         return False
-    is_set_apart = any(headings) or (len(cells) > 1 and not all(map(_all_whole, columns)))
+    is_set_apart = any(headings) or (len(cells) > 1 and not all(map(all_whole, columns)))
     if first == 0 and counts_up(cells) and is_set_apart:
         return True
     if rises_evenly(cells, 2) and not heading and any(headings):
@@ -257,7 +175,7 @@ def _with_blank_rows(table: Table, body: list[Row], declared: Declared, note: No
         blank, empty = sorted(blank + empty), []
     if not any(any(table.column(index)) for index in table.label_axes):
         if declared.missing_is_dead:
-            dead = [Row(line, [""] * len(table.headings)) for line in blank]
+            dead = [Row(line, [""] * len(table.headings), len(table.headings)) for line in blank]
             return sorted(table.rows + dead)
         if shifting := [line for line in blank if line < last and (has_heading or line > first)]:
             raise InvalidRequestError(

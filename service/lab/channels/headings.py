@@ -26,7 +26,7 @@ PHASES = {"phase", "angle", "arg"}
 
 def words(heading: str) -> list[str]:
     """`relayId` and `Relay ID` both give relay, id. Numbers are words too."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", re.sub(r"dB(m?)", r" db\1 ", heading))
+    spaced = re.sub(r"(?<=[a-z]{2}|To|Re|Im)(?=[A-Z])", " ", re.sub(r"dB(m?)", r" db\1 ", heading))
     return re.findall(r"[^\W\d_]+|[0-9]+", spaced.lower())
 
 

@@ -1,7 +1,6 @@
 """Power gains from users' files, for a cell or as a trace. Each reading says what it found."""
 
-import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +16,7 @@ from service.lab.channels.axes import (
     trace_axes,
 )
 from service.lab.channels.csv_cells import number
-from service.lab.channels.csv_table import counts_up
+from service.lab.channels.csv_headings import counts_up
 from service.lab.channels.files import read_stored
 from service.lab.channels.headings import first_out_of_order
 from service.lab.channels.stored import (
@@ -26,6 +25,7 @@ from service.lab.channels.stored import (
     Labels,
     Note,
     StoredArray,
+    about,
     ranges_text,
     sizes_text,
 )
@@ -54,7 +54,7 @@ def read_cell(
     """Linear power gains of shape (1 + users, relays, subcarriers), the base station's first."""
     readings: list[_Reading] = []
     for source in (bs_source, *user_sources):
-        with _about(source, note) as say:
+        with about(source, note) as say:
             stored = read_stored(source, declared, say)
             axes = cell_axes(stored, declared, readings[0].gains.shape if readings else None)
             wanted = USER_AXES if readings and USER_AXES[0] in axes else MATRIX_AXES
@@ -74,25 +74,13 @@ def read_trace(
     knows_subcarriers: bool = False,
 ) -> Floats:
     """Power gains (snapshots, links, subcarriers): 0 where reserved, and of mean 1 elsewhere."""
-    with _about(source, note) as say:
+    with about(source, note) as say:
         stored = read_stored(source, declared, say)
         axes = trace_axes(stored, declared, knows_subcarriers)
         gains = _read(source, stored, axes, TRACE_AXES, "amplitude", declared, reserved, say).gains
     is_usable = ~np.isin(np.arange(gains.shape[2]), reserved)
     scaled: Floats = gains * is_usable / gains[..., is_usable].mean()
     return scaled
-
-
-@contextlib.contextmanager
-def _about(source: str, note: Note) -> Iterator[Note]:
-    """Puts the file's name before each notice and refusal."""
-    try:
-        with np.errstate(invalid="ignore"):  # Damage can leave NaNs that signal.
-            yield lambda text: note(f"{source}: {text}")
-    except InvalidRequestError as error:
-        raise InvalidRequestError(f"{source}: {error.detail}") from None
-    except MemoryError:
-        raise InvalidRequestError(f"{source}: it is too large for the memory") from None
 
 
 def _read(

@@ -1,9 +1,13 @@
 """An array as a file holds it, and what the user says about that file."""
 
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+
+from service.errors import InvalidRequestError
+from service.wire.faults import excerpt
 
 Note = Callable[[str], None]
 Labels = tuple[str, ...]
@@ -36,6 +40,22 @@ class Declared:
 
     def flag(self, name: str) -> str:
         return self.flag_prefix + name
+
+
+@contextlib.contextmanager
+def about(source: str, note: Note) -> Iterator[Note]:
+    """Puts the file's name before each notice and refusal."""
+    try:
+        with np.errstate(invalid="ignore"):  # Damage can leave NaNs that signal.
+            yield lambda text: note(f"{source}: {text}")
+    except InvalidRequestError as error:
+        raise InvalidRequestError(f"{source}: {error.detail}") from None
+    except MemoryError:
+        raise InvalidRequestError(f"{source}: it is too large for the memory") from None
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    return ", ".join([*map(excerpt, names[:most]), *["..."] * (len(names) > most)])
 
 
 def sizes_text(axes: Sequence[str | None], shape: Sequence[int]) -> str:

@@ -1,0 +1,150 @@
+"""Recorded traffic from a CSV file: when each packet arrives, its size, and its direction."""
+
+import math
+import os
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from service.errors import InvalidRequestError
+from service.lab.channels.csv_cells import Row, bad_cell, number, split_rows
+from service.lab.channels.csv_headings import column_headings, part_headings
+from service.lab.channels.packet_headings import (
+    BITS,
+    GAP_AFTER,
+    SECONDS,
+    TIME,
+    PacketColumns,
+    packet_columns,
+)
+from service.lab.channels.stored import Note, about, listed, ranges_text
+from service.lab.text import si
+from service.numerics.arrays import Floats
+from service.wire.faults import excerpt
+
+DIRECTIONS = dict.fromkeys(("downlink", "down", "dl"), "downlink") | dict.fromkeys(
+    ("uplink", "up", "ul"), "uplink"
+)
+MOST_DISORDER_S = 1e-3  # Capturing on several cores swaps packets by less.
+LARGEST_VALUE = 1e20  # Nanoseconds since 1970 fit, and sums stay finite.
+
+
+class PacketTrace(NamedTuple):
+    arrival_s: Floats  # Rising from 0.
+    size_bits: Floats  # Whole and positive.
+    direction: NDArray[np.str_]  # "downlink" or "uplink"; the first if the file does not say.
+
+
+def read_packet_trace(path: str | os.PathLike[str], note: Note = lambda _: None) -> PacketTrace:
+    """`note` is told what was read, assumed and passed over."""
+    with about(str(path), note) as say:
+        headings, rows = _table(Path(path).read_bytes(), say)
+        columns = packet_columns(headings, rows, say)
+        direction = _directions(rows, columns.direction)
+        arrival_s = _arrivals_s(rows, columns, direction, say)
+        size_bits = _sizes(rows, columns.size) * BITS[columns.size_unit]
+        if not size_bits.any():
+            raise InvalidRequestError("every packet has a size of 0")
+        if not size_bits.all():
+            empty = [row.line for row, bits in zip(rows, size_bits, strict=True) if not bits]
+            say(f"passed over as holding no bits: line {ranges_text(empty, 8)}")
+        order = np.argsort(arrival_s, kind="stable")
+        order = order[size_bits[order] > 0]
+        trace = PacketTrace(
+            arrival_s[order] - arrival_s[order[0]], size_bits[order], direction[order]
+        )
+        say(_summary(trace))
+        return trace
+
+
+def _table(content: bytes, note: Note) -> tuple[list[str], list[Row]]:
+    above, below = part_headings(split_rows(content, may_be_one_column=False), None, note)
+    rows = [row for row in below if row.cells and not row.is_remark]
+    if remarks := [row.line for row in below if row.is_remark]:
+        if remarks[0] < rows[-1].line:
+            raise InvalidRequestError(
+                f"line {remarks[0]} is a remark among the packets, as before a second trace; "
+                "save each trace in a file of its own, or delete that line"
+            )
+        note(f"passed over as remarks: line {ranges_text(remarks, 8)}")
+    width = max(len(row.cells) for row in [*rows[:1], *above[-2:]] if not row.is_remark)
+    for row in rows:
+        if len(row.cells) > width:
+            raise InvalidRequestError(
+                f"line {row.line} has {len(row.cells)} cells, but the table has {width} columns"
+            )
+    rows = [row._replace(cells=row.cells + [""] * (width - len(row.cells))) for row in rows]
+    return column_headings(above, rows), rows
+
+
+def _numbers(rows: list[Row], column: int, least: float) -> Floats:
+    values = [number(row.cells[column]) for row in rows]
+    for row, value in zip(rows, values, strict=True):
+        if not isinstance(value, float) or math.isnan(value):
+            raise bad_cell(row, column, "is not a number")
+        if not least <= value <= LARGEST_VALUE:
+            raise bad_cell(row, column, "is negative" if value < 0 else "is too large")
+    return np.array(values)
+
+
+def _sizes(rows: list[Row], column: int) -> Floats:
+    sizes = _numbers(rows, column, 0)
+    for row, size in zip(rows, sizes, strict=True):
+        if size % 1 or re.fullmatch(r"[1-9][0-9]{0,2}[.,]000", row.cells[column]):
+            raise bad_cell(row, column, "is no size; write it whole, with no thousands separator")
+    return sizes
+
+
+def _directions(rows: list[Row], column: int | None) -> NDArray[np.str_]:
+    if column is None:
+        return np.full(len(rows), "downlink")
+    for row in rows:
+        if row.cells[column].lower() not in DIRECTIONS:
+            raise bad_cell(row, column, f"is none of {listed(list(DIRECTIONS))}")
+    return np.array([DIRECTIONS[row.cells[column].lower()] for row in rows])
+
+
+def _arrivals_s(
+    rows: list[Row], columns: PacketColumns, direction: NDArray[np.str_], note: Note
+) -> Floats:
+    values = _numbers(rows, columns.time, -LARGEST_VALUE if columns.time_kind == TIME else 0)
+    if columns.time_unit is None:
+        if not (values % 1).any():
+            raise InvalidRequestError(
+                f"column {columns.time + 1} holds whole numbers, and its heading gives no unit; "
+                "add s, ms, us or ns to the heading"
+            )
+        note(f"column {columns.time + 1} gives no unit, and is taken as seconds")
+    unit_s = SECONDS[columns.time_unit or "s"]
+    if columns.time_kind != TIME:
+        gaps = np.append(0, values[:-1]) if columns.time_kind == GAP_AFTER else values
+        return np.cumsum(gaps) * unit_s
+    times_s: Floats = (values - values.min()) * unit_s
+    for way in np.unique(direction):  # One direction may be listed after the other.
+        places = np.flatnonzero(direction == way)
+        is_early = np.maximum.accumulate(times_s[places]) - times_s[places] > MOST_DISORDER_S
+        # Gaps that are headed as times fall often, but each time by little.
+        if is_early.any() or np.count_nonzero(np.diff(times_s[places]) < 0) > 1 + len(places) / 10:
+            is_early = (
+                is_early if is_early.any() else np.append(False, np.diff(times_s[places]) < 0)
+            )
+            row = rows[places[is_early.argmax()]]
+            raise InvalidRequestError(
+                f"line {row.line}: the time falls to {excerpt(row.cells[columns.time])}; keep one "
+                "recording in its order, or, if these are gaps, head them as in gap_s"
+            )
+    if (np.diff(times_s) < 0).any():
+        note("its lines are not in the order of time, and were sorted")
+    return times_s
+
+
+def _summary(trace: PacketTrace) -> str:
+    span_s = float(trace.arrival_s[-1])
+    ways = [
+        f"{way} {si(float(trace.size_bits[trace.direction == way].sum()) / span_s, 'bit/s')}"
+        for way in (np.unique(trace.direction) if span_s else ())
+    ]
+    return ", ".join([f"read {len(trace.arrival_s)} packet(s) in {si(span_s, 's')}", *ways])
