@@ -1,9 +1,15 @@
 """What a program written against the project can rely on, as plain values."""
 
 import argparse
+import inspect
 import re
+import typing
 from unittest import mock
 
+from pydantic import BaseModel
+
+import mtwf
+import mtwf.answers
 from service import errors
 from service.cli.main import main
 from service.settings import Settings
@@ -65,3 +71,42 @@ def make_targets():
 
 def metrics(text):
     return dict(re.findall(r"^# TYPE (mtwf_\w+) (\w+)", text, re.MULTILINE))
+
+
+def package():
+    """Each name of `mtwf` and `mtwf.answers`, with its arguments or its attributes."""
+    names = {name: getattr(mtwf, name) for name in mtwf.__all__}
+    for name, kind in vars(mtwf.answers).items():
+        if getattr(kind, "__module__", "") == "mtwf.answers" and not name.startswith("_"):
+            names[f"answers.{name}"] = kind
+    for name, method in inspect.getmembers(mtwf.Client, inspect.isfunction):
+        if not name.startswith("_"):
+            names[f"Client.{name}"] = method
+    return {
+        name: _arguments(value) if inspect.isfunction(value) else _attributes(value)
+        for name, value in names.items()
+        if not inspect.ismodule(value)
+    }
+
+
+def _arguments(function):
+    arguments = {}
+    for place, (name, argument) in enumerate(inspect.signature(function).parameters.items()):
+        if argument.kind is argument.VAR_KEYWORD:
+            (keywords,) = typing.get_args(argument.annotation)
+            required = keywords.__required_keys__
+            arguments |= {name: {"required": name in required} for name in keywords.__annotations__}
+        elif name != "self":
+            arguments[name] = {} if argument.kind is argument.KEYWORD_ONLY else {"place": place}
+            if argument.default is not argument.empty:
+                arguments[name]["default"] = argument.default
+    return arguments
+
+
+def _attributes(kind):
+    names = {*dir(kind), *getattr(kind, "model_fields", ())} - {*dir(BaseModel), *dir(Exception)}
+    bases = [base.__name__ for base in kind.__mro__[1:-1] if base is not BaseModel]
+    return {
+        "attributes": sorted(name for name in names if not name.startswith("_")),
+        "bases": [name for name in bases if not name.startswith("_")],
+    }
