@@ -3,6 +3,7 @@
 import contextlib
 import email.utils
 import os
+import secrets
 import time
 from typing import Any, Literal
 
@@ -10,12 +11,16 @@ import httpx
 import orjson
 
 from mtwf._errors import ArgumentError, RefusalError, UnreachableError
+from mtwf._proxies import has_usable_address
+from mtwf._transport import Transport
 
 Route = Literal["allocate", "evaluate", "schedule"]
 Document = dict[str, Any]
 
 TIMEOUT_S, RETRY_FOR_S = 120.0, 10.0
 DEFAULT_PAUSE_S, SHORTEST_PAUSE_S = 1.0, 0.05
+# Not X-Request-ID, which some gateways replace with their own.
+ECHO_HEADER = "Mtwf-Echo"
 
 
 def open_http(url: str, api_key: str | None, timeout_s: float) -> httpx.Client:
@@ -26,8 +31,9 @@ def open_http(url: str, api_key: str | None, timeout_s: float) -> httpx.Client:
             raise ArgumentError("api_key (or MTWF_API_KEY): must be one line, with no final space")
         headers[b"Authorization"] = f"Bearer {key}".encode()
     base_url = _parse(url)
-    is_remote = base_url.host not in ("127.0.0.1", "localhost", "::1")  # Only then use a proxy.
-    return httpx.Client(base_url=base_url, headers=headers, timeout=timeout_s, trust_env=is_remote)
+    return httpx.Client(
+        base_url=base_url, headers=headers, timeout=timeout_s, transport=Transport(base_url)
+    )
 
 
 def post(http: httpx.Client, route: Route, body: bytes, retry_for_s: float) -> Document:
@@ -35,7 +41,7 @@ def post(http: httpx.Client, route: Route, body: bytes, retry_for_s: float) -> D
     deadline_s = time.monotonic() + retry_for_s
     while True:
         try:
-            response = http.post(route, content=body)
+            response = _exchange(http, route, body)
         except httpx.HTTPError as error:
             raise UnreachableError(f"no answer from {http.base_url}: {error}") from None
         if response.status_code != httpx.codes.SERVICE_UNAVAILABLE:
@@ -46,12 +52,23 @@ def post(http: httpx.Client, route: Route, body: bytes, retry_for_s: float) -> D
         time.sleep(pause_s)
 
 
+def _exchange(http: httpx.Client, route: Route, body: bytes) -> httpx.Response:
+    """An older service echoes nothing, and nor does a gateway in an error of its own."""
+    token = secrets.token_hex(8)
+    with http.stream("POST", route, content=body, headers={ECHO_HEADER: token}) as response:
+        if response.headers.get(ECHO_HEADER, token) != token:
+            # Leaving the body unread closes the connection, whose next answer would be wrong too.
+            raise UnreachableError(f"{response.url} gave the answer to another request")
+        response.read()
+    return response
+
+
 def _parse(url: str) -> httpx.URL:
     try:
         parsed = httpx.URL(url if "://" in url else f"http://{url}")
     except (httpx.InvalidURL, TypeError) as error:
         raise ArgumentError(f"url: {url!r} is no address: {error}") from None
-    if parsed.scheme not in ("http", "https") or not parsed.host or (parsed.port or 0) > 65535:
+    if parsed.scheme not in ("http", "https") or not has_usable_address(parsed):
         raise ArgumentError(f"url: {url!r} is no address such as http://127.0.0.1:8000")
     return parsed
 

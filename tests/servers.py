@@ -2,7 +2,9 @@
 
 import contextlib
 import subprocess
+import threading
 import time
+from http.server import ThreadingHTTPServer
 
 import httpx
 import psutil
@@ -76,3 +78,15 @@ def frozen(process):
         yield
     finally:
         process.resume()
+
+
+@contextlib.contextmanager
+def listening(handler, host="127.0.0.1"):
+    """A server in this process, with `address` as host:port."""
+    with ThreadingHTTPServer((host, 0), handler) as listener:
+        listener.address = f"{host}:{listener.server_port}"
+        threading.Thread(target=listener.serve_forever, args=[0.01], daemon=True).start()
+        try:
+            yield listener
+        finally:
+            listener.shutdown()

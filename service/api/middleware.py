@@ -22,6 +22,7 @@ PROBES = {"/healthz", "/readyz"}
 OPEN_PATHS = PROBES | {"/", "/docs", "/openapi.json"}
 DOCS_ASSETS = f"/{ASSETS}/"
 PLAIN_REQUEST_ID = re.compile(rb"[\w.:-]{1,64}")
+ECHO_HEADER = b"mtwf-echo"  # By it a client knows that an answer is to its own request.
 
 
 class Gatekeeper:
@@ -39,11 +40,15 @@ class Gatekeeper:
         if not PLAIN_REQUEST_ID.fullmatch(request_id):
             request_id = secrets.token_hex(8).encode()
 
+        id_headers = [(b"x-request-id", request_id)]
+        if PLAIN_REQUEST_ID.fullmatch(token := headers.get(ECHO_HEADER, b"")):
+            id_headers.append((ECHO_HEADER, token))
+
         async def send_with_id(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
-                message["headers"] = [*message["headers"], (b"x-request-id", request_id)]
+                message["headers"] = [*message["headers"], *id_headers]
             await send(message)
 
         app = self._app

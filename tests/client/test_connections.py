@@ -4,7 +4,6 @@ import http.server
 import re
 import subprocess
 import sys
-import threading
 
 import httpx
 import numpy as np
@@ -18,7 +17,7 @@ from service.cli.main import main
 from service.lab.emulator.controller import Controller
 from service.lab.emulator.service_calls import Calls
 from service.lab.own_service import free_port, stopping
-from tests.servers import is_gone, serving, wait_until
+from tests.servers import is_gone, listening, serving, wait_until
 from tests.support import ROOT
 
 GAINS = np.full((2, 2, 3), 2e-11)
@@ -59,12 +58,8 @@ def gateway(server, *replies):
             self.end_headers()
             self.wfile.write(body)
 
-    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as listener:
-        threading.Thread(target=listener.serve_forever, args=[0.01], daemon=True).start()
-        try:
-            yield f"127.0.0.1:{listener.server_port}"
-        finally:
-            listener.shutdown()
+    with listening(Handler) as listener:
+        yield listener.address
 
 
 def test_a_503_is_asked_again_after_the_pause_that_it_names(server, pauses_s):
@@ -133,7 +128,7 @@ def test_a_closed_port_is_unreachable():
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        *(("url", url) for url in ("", 8000, "tcp://127.0.0.1:1", "127.0.0.1:99999")),
+        *(("url", url) for url in ("", 8000, "tcp://127.0.0.1:1", "127.0.0.1:99999", "a..b")),
         ("api_key", "sesame\n"),
         ("timeout_s", 0),
         ("retry_for_s", float("nan")),
