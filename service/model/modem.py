@@ -5,11 +5,11 @@ slots, and a grant sends one transport block in each cycle.
 """
 
 import functools
+import itertools
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,18 +19,28 @@ from service.numerics.arrays import Floats, Ints
 
 SUBCARRIERS_PER_BLOCK = 12
 MOST_DATA_ELEMENTS = 156
-CRC_BITS = 16
+HIGHEST_CODE_RATE = 0.95  # TS 38.214, 5.1.3: a handset may skip a block above it.
 # Standard deviations above the median SNR at which the tables' two error rates are met.
 _SCORE_10_PERCENT, _SCORE_1_PERCENT = NormalDist().inv_cdf(0.9), NormalDist().inv_cdf(0.99)
 
 
 class Formats(NamedTuple):
-    """The grants that a modem can send, by MCS and number of columns."""
+    """By MCS and number of columns. One that cannot be sent has no bits and an infinite SNR."""
 
     block_bits: Floats  # (MCSs, columns + 1)
     snr: Floats  # (MCSs, columns + 1): the effective SNR that meets the target error rate
     eesm_beta: Floats  # (MCSs,)
     cycles: float  # In one frame.
+
+
+class ErrorCurves(NamedTuple):
+    """Gaussian tails in the logarithm of the effective SNR."""
+
+    median_snr: Floats  # Where half of the blocks are lost. Infinite above the highest code rate.
+    deviation: Floats  # In its natural logarithm.
+
+    def needed_snr(self, target_bler: float) -> Floats:
+        return self.median_snr * np.exp(-NormalDist().inv_cdf(target_bler) * self.deviation)
 
 
 @dataclass(frozen=True)
@@ -40,6 +50,12 @@ class Modem:
     blocks_per_column: int
     cycles_per_frame: int
     target_bler: float
+    missing_blocks: int = 0  # From the last column, where that is a short group.
+
+    def column_blocks(self, columns: int) -> Floats:
+        blocks = np.full(columns, float(self.blocks_per_column))
+        blocks[-1] -= self.missing_blocks
+        return blocks
 
     @property
     def schemes(self) -> tuple[Mcs, ...]:
@@ -76,18 +92,47 @@ def transport_block_bits(mcs: Mcs, blocks: ArrayLike, data_elements_per_block: i
     return np.asarray(np.where(information <= SMALL_BLOCK_BITS[-1], small, large))
 
 
-@functools.lru_cache(maxsize=4)
-def grant_formats(modem: Modem, columns: int) -> Formats:
-    blocks = modem.blocks_per_column * np.arange(1.0, columns + 1)
+def error_curves(
+    table: int, mcs: ArrayLike, block_bits: ArrayLike, elements: ArrayLike
+) -> ErrorCurves:
+    """Of transport blocks on so many resource elements in all. The arguments broadcast.
+
+    The tables hold for a code block of exactly the MCS's rate. CRCs and rounded sizes make the real
+    rate another, so the SNRs are read between those of the modulation's neighbouring rates. They
+    also move in step with 1 / sqrt(bits), between 40 and 2,000 bits.
+    """
+    order, nominal_rate, _ = _figures(table)[:, np.asarray(mcs)]
+    bits = _bits_with_crcs(np.asarray(block_bits, np.float64), nominal_rate)
+    rate = bits / (order * np.asarray(elements))
+    places, *points_db = _points_by_rate()
+    place = _rate_place(order, np.clip(rate, 1e-3, 1.0))
+    short_10, short_1, long_10, long_1 = (np.interp(place, places, db) for db in points_db)
+    shortness = (np.clip(bits, 40, 2000) ** -0.5 - 2000**-0.5) / (100**-0.5 - 2000**-0.5)
+    at_10_percent_db = long_10 + shortness * (short_10 - long_10)
+    at_1_percent_db = long_1 + shortness * (short_1 - long_1)
+    deviation_db = (at_1_percent_db - at_10_percent_db) / (_SCORE_1_PERCENT - _SCORE_10_PERCENT)
+    median = 10 ** ((at_10_percent_db - _SCORE_10_PERCENT * deviation_db) / 10)
+    return ErrorCurves(
+        np.where(rate > HIGHEST_CODE_RATE, math.inf, median), deviation_db * (math.log(10) / 10)
+    )
+
+
+def eesm_betas(table: int) -> Floats:
+    return np.asarray(_figures(table)[2])
+
+
+@functools.lru_cache(maxsize=8)
+def grant_formats(modem: Modem, columns: int, *, with_last: bool = False) -> Formats:
+    """Of the grants that hold the carrier's last column, or of those that do not."""
+    blocks, table = modem.blocks_per_column * np.arange(1.0, columns + 1), modem.mcs_table
+    blocks -= with_last * modem.missing_blocks
     block_bits, snr = np.zeros((2, len(modem.schemes), columns + 1))
-    score = -NormalDist().inv_cdf(modem.target_bler)
     for index, mcs in enumerate(modem.schemes):
-        block_bits[index, 1:] = transport_block_bits(mcs, blocks, modem.data_elements_per_block)
-        median_db, deviation_db = _error_curve(
-            mcs.snr_db_100_bits, mcs.snr_db_2000_bits, block_bits[index]
-        )
-        snr[index] = 10 ** ((median_db + score * deviation_db) / 10)
-    return Formats(block_bits, snr, _figures(modem.mcs_table)[0], float(modem.cycles_per_frame))
+        bits = transport_block_bits(mcs, blocks, modem.data_elements_per_block)
+        curves = error_curves(table, index, bits, blocks * modem.data_elements_per_block)
+        snr[index, 1:] = curves.needed_snr(modem.target_bler)
+        block_bits[index, 1:] = bits * (curves.median_snr < math.inf)
+    return Formats(block_bits, snr, eesm_betas(table), float(modem.cycles_per_frame))
 
 
 def grant_error_rates(
@@ -97,43 +142,65 @@ def grant_error_rates(
     snr: Floats,
     columns: NDArray[np.intp],
     margin: Floats,
+    blocks: Floats | None = None,
 ) -> list[float]:
     """Each grant's block error rate, on a receiver that needs `margin` times the tables' SNR.
 
     `snr` holds the grants' columns end to end. They count by their effective SNR (EESM): the flat
-    one that would lose as many blocks.
+    one that would lose as many blocks. `blocks` are those columns' sizes, should one be short.
     """
-    beta, points_db = _figures(modem.mcs_table)
-    beta, first = beta[mcs], np.cumsum(columns) - columns
+    blocks = np.full(len(snr), float(modem.blocks_per_column)) if blocks is None else blocks
+    beta, first = eesm_betas(modem.mcs_table)[mcs], np.cumsum(columns) - columns
     least = np.minimum.reduceat(snr, first)  # Taken out of the exponent, which could underflow.
     terms = np.exp((least.repeat(columns) - snr) / beta.repeat(columns))
-    effective = least - beta * np.log(np.add.reduceat(terms, first) / columns)
-    median_db, deviation_db = _error_curve(points_db[0][:, mcs], points_db[1][:, mcs], block_bits)
-    scores = (10 * np.log10(effective / margin) - median_db) / (deviation_db * math.sqrt(2))
+    grant_blocks = np.add.reduceat(blocks, first)
+    effective = least - beta * np.log(np.add.reduceat(terms * blocks, first) / grant_blocks)
+    elements = grant_blocks * modem.data_elements_per_block
+    median, deviation = error_curves(modem.mcs_table, mcs, block_bits, elements)
+    scores = (np.log(effective / margin) - np.log(median)) / (deviation * math.sqrt(2))
     return [0.5 * math.erfc(score) for score in scores.tolist()]
 
 
+def _bits_with_crcs(block_bits: Floats, nominal_rate: Floats) -> Floats:
+    """TS 38.212, 7.2.1 and 5.2.2: the transport block's CRC, and one on each of its code blocks."""
+    bits = block_bits + np.where(block_bits > SMALL_BLOCK_BITS[-1], 24, 16)
+    longest = np.where(nominal_rate <= 0.25, 3840, 8448)
+    return np.asarray(bits + (bits > longest) * 24 * np.ceil(bits / (longest - 24)))
+
+
 @functools.cache
-def _figures(table: int) -> tuple[Floats, Floats]:
-    """Each MCS's β, and its points in dB: (short and long blocks, error rates, MCSs)."""
-    points_db = [(mcs.snr_db_100_bits, mcs.snr_db_2000_bits) for mcs in MCS_TABLES[table]]
-    return np.array([mcs.eesm_beta for mcs in MCS_TABLES[table]]), np.moveaxis(
-        np.array(points_db), 0, -1
+def _figures(table: int) -> Floats:
+    """Rows of each MCS's modulation order, code rate and β."""
+    schemes = MCS_TABLES[table]
+    return np.array(
+        [(m.modulation_order, m.code_rate_x1024 / 1024, m.eesm_beta) for m in schemes]
+    ).T
+
+
+def _rate_place(order: ArrayLike, rate: ArrayLike) -> Floats:
+    """Shannon's SNR in dB, in which the tables are nearly straight; each modulation far apart."""
+    return np.asarray(
+        np.multiply(order, 100) + 10 * np.log10(np.exp2(np.multiply(order, rate)) - 1)
     )
 
 
-def _error_curve(
-    short_points_db: Iterable[Any], long_points_db: Iterable[Any], block_bits: ArrayLike
-) -> tuple[Floats, Floats]:
-    """The median and deviation, in dB, of the Gaussian tail through the table's two points.
-
-    Those points move in step with 1 / sqrt(bits), between 40 and 2,000 bits.
-    """
-    bits = np.minimum(np.maximum(np.add(block_bits, CRC_BITS), 40), 2000)
-    shortness = (bits**-0.5 - 2000**-0.5) / (100**-0.5 - 2000**-0.5)
-    at_10_percent_db, at_1_percent_db = (
-        long_db + shortness * (short_db - long_db)
-        for short_db, long_db in zip(short_points_db, long_points_db, strict=True)
-    )
-    deviation_db = (at_1_percent_db - at_10_percent_db) / (_SCORE_1_PERCENT - _SCORE_10_PERCENT)
-    return at_10_percent_db - _SCORE_10_PERCENT * deviation_db, deviation_db
+@functools.cache
+def _points_by_rate() -> Floats:
+    """Rows of `_rate_place` and the four SNRs. Each modulation goes on to the rates 0.001 and 1."""
+    schemes, points = sorted({mcs for table in MCS_TABLES.values() for mcs in table}), []
+    for order, group in itertools.groupby(schemes, lambda mcs: mcs.modulation_order):
+        known = np.array(
+            [
+                (
+                    _rate_place(order, m.code_rate_x1024 / 1024),
+                    *m.snr_db_100_bits,
+                    *m.snr_db_2000_bits,
+                )
+                for m in group
+            ]
+        )
+        lowest, highest = _rate_place(order, [1e-3, 1.0])
+        last_step = known[-1] - known[-2]
+        rise = (highest - known[-1, 0]) * np.array([1, *[last_step[3] / last_step[0]] * 4])
+        points += [known[0] + lowest - known[0, 0], *known, known[-1] + rise]
+    return np.ascontiguousarray(np.transpose(points))

@@ -160,11 +160,11 @@ def _radio(frame: Frame, active: Active) -> tuple[Links, Rates]:
 def _as_shannon(modem: Modem, columns: int) -> tuple[float, float]:
     """The SNR gap that fits the modem's long blocks, and the nats of its highest MCS."""
     formats = grant_formats(modem, columns)
-    bits_per_symbol = (
-        formats.cycles * formats.block_bits[:, -1] / (modem.symbols_per_column * columns)
-    )
-    nats = bits_per_symbol * math.log(2)
-    return float(np.mean(formats.snr[:, -1] / np.expm1(np.minimum(nats, 10)))), float(nats[-1])
+    bits, snr = formats.cycles * formats.block_bits[:, -1], formats.snr[:, -1]
+    nats = bits[bits > 0] * math.log(2) / (modem.symbols_per_column * columns)
+    if not len(nats):
+        return 1.0, 1e-3  # No format can be sent.
+    return float(np.mean(snr[bits > 0] / np.expm1(np.minimum(nats, 10)))), float(nats.max())
 
 
 def _downlink_share(wanted_nats: Floats, waiting_nats: Floats) -> Floats:

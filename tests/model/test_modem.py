@@ -1,7 +1,13 @@
 import numpy as np
 import pytest
 
-from service.model.modem import Modem, grant_error_rates, grant_formats, transport_block_bits
+from service.model.modem import (
+    Modem,
+    error_curves,
+    grant_error_rates,
+    grant_formats,
+    transport_block_bits,
+)
 from service.model.nr_tables import MCS_TABLES
 from tests.oracles import nr
 
@@ -49,23 +55,55 @@ def error_rates(table, grants):
 
 
 @pytest.mark.parametrize("table", [1, 2])
-def test_the_error_curve_passes_through_the_tables_points(table):
+def test_at_the_nominal_rate_the_error_curve_passes_through_the_tables_points(table):
     for index, mcs in enumerate(MCS_TABLES[table]):
-        for bits, points_db in ((84, mcs.snr_db_100_bits), (10**5, mcs.snr_db_2000_bits)):
-            rates = error_rates(table, [(index, bits, [10 ** (db / 10)]) for db in points_db])
-            assert rates == pytest.approx([0.1, 0.01])
+        for bits, points_db in ((100, mcs.snr_db_100_bits), (3000, mcs.snr_db_2000_bits)):
+            elements = bits / (mcs.modulation_order * mcs.code_rate_x1024 / 1024)
+            curves = error_curves(table, index, bits - 16, elements)
+            needed = [curves.needed_snr(0.1), curves.needed_snr(0.01)]
+            assert 10 * np.log10(needed) == pytest.approx(points_db)
+
+
+def test_crcs_and_rounded_sizes_raise_the_threshold():
+    """MCS 0 on one block sends 48 bits at the rate 1/6, which is above that of MCS 1."""
+    nominal = error_curves(1, 1, 32, 48 / (2 * 157 / 1024)).needed_snr(0.01)
+    assert grant_formats(Modem(1, 144, 1, 10, 0.01), 1).snr[0, 1] > nominal
+
+
+def test_no_format_is_above_the_highest_code_rate():
+    formats = grant_formats(Modem(1, 144, 1, 10, 0.01), 2)
+    assert formats.block_bits[27:, 1:].tolist() == [[768, 1544], [0, 1608]]
+    assert formats.snr[28, 1] == np.inf
+    assert error_rates(1, [(28, 808, [1e9])]) == [1]
 
 
 def test_uneven_snrs_count_by_their_effective_snr_which_does_not_underflow():
-    grants = [(0, 64, [0.1, 0.5]), (10, 900, [5.0, 9.0, 30.0]), (0, 64, [1e4, 1e6])]
+    grants = [(0, 64, [0.1, 0.5]), (10, 1128, [5.0, 9.0, 30.0]), (0, 64, [1e4, 1e6])]
     expected = [nr.error_rate(2, *grant) for grant in grants]
     assert error_rates(2, grants) == pytest.approx(expected)
     assert 1e-9 < expected[0] < 0.999
 
 
-@pytest.mark.parametrize("target", [1e-5, 0.01, 0.3])
-def test_each_format_meets_its_target_exactly(target):
-    formats = grant_formats(Modem(1, 144, 2, 10, target), 6)
-    for (mcs, columns), snr in np.ndenumerate(formats.snr[:, 1:]):
-        bits = nr.block_bits(1, mcs, 2 * (columns + 1), 144)
-        assert nr.error_rate(1, mcs, bits, [snr]) == pytest.approx(target)
+@pytest.mark.parametrize(
+    ("table", "target", "elements", "blocks"),
+    [(1, 1e-5, 144, 2), (2, 0.01, 12, 1), (1, 0.3, 168, 1), (2, 0.1, 144, 45)],
+)
+def test_each_format_meets_its_target_exactly(table, target, elements, blocks):
+    formats = grant_formats(Modem(table, elements, blocks, 10, target), 6)
+    for (mcs, more), snr in np.ndenumerate(formats.snr[:, 1:]):
+        bits = nr.block_bits(table, mcs, blocks * (more + 1), elements)
+        if nr.code_rate(table, mcs, bits, elements * blocks * (more + 1)) > 0.95:
+            assert (formats.block_bits[mcs, more + 1], snr) == (0, np.inf)
+        else:
+            rate = nr.error_rate(table, mcs, bits, [snr] * (more + 1), 0, elements * blocks)
+            assert (formats.block_bits[mcs, more + 1], rate) == (bits, pytest.approx(target))
+
+
+def test_a_short_last_column_counts_by_its_blocks():
+    modem = Modem(2, 144, 16, 10, 0.1, missing_blocks=15)
+    bits = nr.block_bits(2, 9, 17)
+    assert grant_formats(modem, 18, with_last=True).block_bits[9, 2] == bits
+    given = np.array([9]), [bits], np.array([7.0, 2.0]), np.array([2]), np.ones(1)
+    stated = grant_error_rates(modem, *given, modem.column_blocks(18)[-2:])
+    assert stated == pytest.approx([nr.error_rate(2, 9, bits, [7.0] * 16 + [2.0])])
+    assert 1e-6 < stated[0] < 0.99

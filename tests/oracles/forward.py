@@ -88,14 +88,17 @@ def _assert_sendable(request, grant, snrs):
         modem.get("mcs_table", 2),
         round(len(snrs) * _subcarrier_hz(request) / 12 / spacing_hz),
     )
-    bits = nr.block_bits(table, grant["mcs"], blocks, modem.get("data_elements_per_block", 144))
+    elements = modem.get("data_elements_per_block", 144)
+    bits = nr.block_bits(table, grant["mcs"], blocks, elements)
     assert grant["block_bits"] == bits
     assert grant["bits"] == bits * round(request["frame_s"] * spacing_hz / 30)
     links = {link.get("user"): link for link in modem.get("link_margins", ())}
     margin_db = modem.get("margin_db", 0) + links.get(grant.get("user"), {}).get(
         f"{grant['direction']}_db", 0
     )
-    error_rate = nr.error_rate(table, grant["mcs"], bits, snrs, margin_db)
+    error_rate = nr.error_rate(
+        table, grant["mcs"], bits, snrs, margin_db, elements * blocks // len(snrs)
+    )
     assert error_rate <= modem.get("target_bler", 0.01)
     assert grant["bler"] == pytest.approx(error_rate, rel=1e-4, abs=1e-15)
 

@@ -23,9 +23,19 @@ def block_bits(table, mcs, blocks, elements=144):
     return -(-total // (8 * pieces)) * 8 * pieces - 24
 
 
-def error_rate(table, mcs, bits, snrs, margin_db=0):
+def code_rate(table, mcs, bits, elements):
+    """With the CRCs, on so many resource elements in all."""
+    scheme = MCS_TABLES[table][mcs]
+    return Fraction(_coded_bits(scheme, bits), scheme.modulation_order * elements)
+
+
+def error_rate(table, mcs, bits, snrs, margin_db=0, elements=144):
+    """Each SNR is that of so many resource elements."""
+    points_db = _points_db(table, mcs, bits, elements * len(snrs))
+    if points_db[0] == math.inf:
+        return 1.0
     effective_db = 10 * math.log10(_effective(table, mcs, snrs)) - margin_db
-    (db_10, db_1), (z_10, z_1) = _points_db(table, mcs, bits), stats.norm.isf([0.1, 0.01])
+    (db_10, db_1), (z_10, z_1) = points_db, stats.norm.isf([0.1, 0.01])
     return stats.norm.sf(z_10 + (effective_db - db_10) * (z_1 - z_10) / (db_1 - db_10))
 
 
@@ -89,7 +99,9 @@ def _grants(held, bits):
     for used in _subsets(held):
         sizes = [(mcs, block_bits(2, mcs, len(used))) for mcs in range(len(MCS_TABLES[2]))]
         needs = sorted(
-            (10 ** (_points_db(2, m, size)[1] / 10), m) for m, size in sizes if size >= bits
+            (10 ** (_points_db(2, m, size, 144 * len(used))[1] / 10), m)
+            for m, size in sizes
+            if size >= bits
         )
         yield from ((used, mcs, need) for need, mcs in needs[:2])
 
@@ -103,7 +115,36 @@ def _effective(table, mcs, snrs):
     return -beta * (np.logaddexp.reduce(-np.asarray(snrs) / beta) - math.log(len(snrs)))
 
 
-def _points_db(table, mcs, bits):
-    scheme, ends = MCS_TABLES[table][mcs], [100**-0.5, 2000**-0.5]
-    points = np.array([scheme.snr_db_100_bits, scheme.snr_db_2000_bits])
-    return np.polyval(np.polyfit(ends, points, 1), np.clip(bits + 16, 40, 2000) ** -0.5)
+def _coded_bits(scheme, bits):
+    total, longest = bits + (16 if bits <= 3824 else 24), 8448
+    if scheme.code_rate_x1024 <= 256:
+        longest = 3840
+    return int(total if total <= longest else total + 24 * -(-total // (longest - 24)))
+
+
+def _points_db(table, mcs, bits, elements):
+    """The SNRs of 10 % and 1 % of errors, by their distance from Shannon's at the real rate."""
+    scheme, rate = MCS_TABLES[table][mcs], code_rate(table, mcs, int(bits), elements)
+    if rate > Fraction(95, 100):
+        return math.inf, math.inf
+
+    def shannon_db(rate):
+        return 10 * math.log10(2 ** (scheme.modulation_order * rate) - 1)
+
+    known = {
+        shannon_db(m.code_rate_x1024 / 1024): np.array([m.snr_db_100_bits, m.snr_db_2000_bits])
+        for m in MCS_TABLES[1] + MCS_TABLES[2]
+        if m.modulation_order == scheme.modulation_order
+    }
+    here = shannon_db(rate)
+    below, above = [x for x in sorted(known) if x <= here], [x for x in sorted(known) if x > here]
+    if not below:
+        points = known[above[0]] + here - above[0]
+    elif not above:
+        slope = (known[below[-1]] - known[below[-2]])[1, 0] / (below[-1] - below[-2])
+        points = known[below[-1]] + slope * (here - below[-1])
+    else:
+        share = (here - below[-1]) / (above[0] - below[-1])
+        points = (1 - share) * known[below[-1]] + share * known[above[0]]
+    length = np.clip(_coded_bits(scheme, bits), 40, 2000)
+    return np.polyval(np.polyfit([100**-0.5, 2000**-0.5], points, 1), length**-0.5)
