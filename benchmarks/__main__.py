@@ -7,7 +7,7 @@ from service.workers.cores import usable_cores
 from service.workers.warm_up import warm_up
 
 PARTS = (
-    *("latency", "schedule_latency", "time_limit", "warm_start", "scaling", "soak"),
+    *("latency", "schedule_latency", "frames_first", "time_limit", "warm_start", "scaling", "soak"),
     *("quality", "tight_caps", "peers", "energy", "foresight", "capacity"),
 )
 

@@ -50,9 +50,9 @@ def test_a_batch_survives_a_killed_worker_with_the_same_answers(on_dask):
 def test_frames_pass_planning_and_a_frozen_worker(on_dask):
     port, http = on_dask
     slow = {"requests": [ENDLESS] * 2}
-    with ThreadPoolExecutor(2) as threads, cluster(port) as (_, *workers):
+    with ThreadPoolExecutor(1) as thread, cluster(port) as (scheduler, *workers):
         wait_for_workers(http, 2)
-        batch = threads.submit(http.post, "/allocate/batch", json=slow)
+        batch = thread.submit(http.post, "/allocate/batch", json=slow)
         for worker in workers:
             wait_until_busy(worker)
         late = http.post("/schedule", json=with_options(SCHEDULE, time_limit_s=1e-9))
@@ -65,6 +65,9 @@ def test_frames_pass_planning_and_a_frozen_worker(on_dask):
                 assert http.post("/schedule", json=SCHEDULE).status_code == 200
                 assert metric(http, "mtwf_worker_restarts_total") == 0  # Before heartbeats tell.
         assert not batch.done()
+        scheduler.kill()  # Which ends the batch. The workers would otherwise finish it first.
+        for worker in workers:
+            worker.kill()
 
 
 def test_the_service_outlasts_its_scheduler(on_dask):
