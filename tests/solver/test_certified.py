@@ -24,6 +24,12 @@ def test_matches_exhaustive_search_and_the_bound_stays_below_it(size):
         assert optimum_w * (1 - 1e-6) <= answer["total_power_w"] <= optimum_w * 1.001
 
 
+def test_the_search_persists_just_outside_the_tolerance():
+    """With too little patience there, these two stall at a gap of 0.26 %."""
+    requests = list(standard_mix(Size(273, 8, 8), 2))
+    assert max(allocate(requests[case])["gap"] for case in (15, 29)) < 0.0015
+
+
 @pytest.mark.parametrize("load", [0.1, 1, 6])
 def test_matches_scip(load):
     request = make_request(Size(3, 2, 2), load)
