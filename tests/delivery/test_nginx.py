@@ -13,13 +13,13 @@ import httpx
 import psutil
 import pytest
 
-from schemas.examples import ALLOCATE
+from schemas.examples import ALLOCATE, SCHEDULE
 from service.lab.own_service import SERVE, free_port
 from service.settings import Limits
 from service.workers.job import GRACE_S
 from tests.proxies import nginx
 from tests.servers import frozen, metric, running, wait_until
-from tests.support import ROOT, allocate
+from tests.support import ROOT, allocate, with_options
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's loopback range")
 
@@ -132,6 +132,21 @@ def test_a_body_past_the_limit_is_refused_in_the_services_form(unharmed_site):
         caller.request("POST", "/allocate", headers={"Content-Length": Limits().max_body_bytes + 1})
         response = caller.getresponse()
         assert (response.status, json.load(response)["code"]) == (413, "too_large")
+
+
+def test_a_replicas_own_refusal_of_a_size_names_its_setting(unharmed_site):
+    refused = unharmed_site.http.post("/allocate/batch", json={"requests": [{}] * 1000})
+    assert refused.status_code == 413
+    assert "MTWF_MAX_BATCH_SIZE" in refused.json()["detail"]
+
+
+def test_a_dropped_frame_is_not_tried_on_the_other_replica(unharmed_site):
+    frame = with_options(SCHEDULE, time_limit_s=1e-9, drop_if_late=True)
+    dropped = unharmed_site.http.post("/schedule", json=frame)
+    assert (dropped.status_code, dropped.json()["code"]) == (503, "too_late")
+    assert "retry-after" not in dropped.headers
+    replicas = unharmed_site.direct.values()
+    assert sum(metric(http, "mtwf_late_frames_total") for http in replicas) == 1
 
 
 def test_2000_cells_keep_their_connections(unharmed_site):
