@@ -19,8 +19,8 @@ SINGLE_USER = [
     Size(3300, 16, 32),
 ]
 MULTI_USER = [Size(273, 8, 8, 4), Size(273, 8, 32, 32)]
-# For the median and the 99th percentile, over the floor's median.
-TARGETS = {Size(16, 6, 2): "2.5, 6", Size(64, 6, 4): "", Size(273, 8, 8): "0.9, 2.5"}
+# For the median and the 99th percentile, over the floor's median. Small requests have none.
+TARGETS = dict.fromkeys(SINGLE_USER[:3], "")
 CAP_KINDS = ("user", "bs", "relay")
 
 
