@@ -37,10 +37,10 @@ def main() -> None:
     configure_logging()
 
     from service.workers.runner import run_job
-    from service.workers.warm_up import is_compiled, warm_up
+    from service.workers.warm_up import IS_JIT_DISABLED, is_compiled, warm_up
 
     was_compiled = is_compiled()
-    if not was_compiled:
+    if not was_compiled and not IS_JIT_DISABLED:
         logging.getLogger(__name__).info("compiling the solver; this takes one or two minutes")
     warm_up()
     if is_compiled() and not was_compiled:  # Start afresh, without the compiler's memory.

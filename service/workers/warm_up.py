@@ -4,10 +4,14 @@ import contextlib
 import functools
 import sys
 
+import numba
+
 from service.numerics.compiled import cache_directory
 from service.workers.kernel_cache import filling, is_whole
 from service.workers.second_compiler import compiling_schedules
 from service.workers.warm_requests import warm_allocate, warm_proof, warm_schedule
+
+IS_JIT_DISABLED = bool(vars(numba.config)["DISABLE_JIT"])  # Then there is nothing to compile.
 
 
 def is_compiled() -> bool:
@@ -16,6 +20,8 @@ def is_compiled() -> bool:
 
 
 def warm_up() -> None:
+    if IS_JIT_DISABLED:
+        return
     with _sole_compiler():
         with compiling_schedules(cache_directory()):
             warm_allocate()
@@ -26,7 +32,7 @@ def warm_up() -> None:
 @functools.cache
 def warm_up_aloud() -> None:
     """For commands: fill or mend the cache, once, and say why that takes a while."""
-    if not is_compiled():
+    if not IS_JIT_DISABLED and not is_compiled():
         print("Compiling the solver, once; this takes one or two minutes.", file=sys.stderr)
         warm_up()
 

@@ -1,7 +1,14 @@
 import os
+import subprocess
+import sys
 import tempfile
 
+import orjson
+import pytest
+
+from schemas.examples import ALLOCATE
 from service.numerics import compiled
+from tests.support import ROOT, allocate
 
 
 def test_a_read_only_cache_is_copied_to_a_private_directory(tmp_path, monkeypatch):
@@ -36,3 +43,15 @@ def test_the_fingerprint_covers_all_that_a_kernel_imports(tmp_path):
     covered = {name.removeprefix("service.") for name in compiled.kernel_sources(root)}
 
     assert covered == {"hot", "shapes", "deep", "tuning"}
+
+
+def test_with_numba_disabled_the_kernels_run_as_python_and_no_cache_is_touched(tmp_path):
+    (tmp_path / "request.json").write_bytes(orjson.dumps(ALLOCATE))
+    printed = subprocess.check_output(
+        [sys.executable, "-m", "mtwf", "allocate", tmp_path / "request.json", "--json"],
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1", "MTWF_CACHE_DIR": str(tmp_path / "cache")},
+        cwd=ROOT,
+    )
+    power_w = orjson.loads(printed)["total_power_w"]
+    assert power_w == pytest.approx(allocate(ALLOCATE)["total_power_w"])
+    assert not (tmp_path / "cache").exists()
