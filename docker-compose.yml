@@ -9,6 +9,7 @@ x-locked-down: &locked-down
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   init: true
+  # After an exit, as of a Dask worker whose scheduler has gone. Not when only unhealthy.
   restart: unless-stopped
 
 x-api-key: &api-key
