@@ -5,13 +5,11 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
 from service.cli.arguments import bounded, note
 from service.errors import InvalidRequestError
 from service.lab.channels.axes import MATRIX_AXES, TRACE_AXES, USER_AXES
 from service.lab.channels.reader import check_reserved, read_cell, read_trace
-from service.lab.channels.stored import LINKS, Declared, ranges_text, sizes_text
+from service.lab.channels.stored import LINKS, RELAYS, USERS, Declared, ranges_text, sizes_text
 from service.lab.channels.units import UNITS
 from service.numerics.arrays import Floats
 
@@ -32,6 +30,15 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
         type=bounded(float, -300, 300),
         help="add this to every gain, such as -100 for the path loss of normalised channels",
     )
+    for axis in (USERS, RELAYS):
+        group.add_argument(
+            f"--only-{axis}",
+            type=_indices,
+            nargs="+",
+            action="extend",
+            metavar="N",
+            help=f"the {axis} to keep, counted from 0, such as 0 3-5 (default: all)",
+        )
     _add_reading_flags(group, "--", USER_AXES, "linear")
 
 
@@ -51,7 +58,9 @@ def add_trace_flags(parser: argparse.ArgumentParser) -> None:
 def chosen_gains(options: argparse.Namespace) -> Floats | None:
     """Linear gains (1 + users, relays, subcarriers), or None if no file is given."""
     if not (options.bs_relay or options.user_relay):
-        _refuse_without(options, (*READING_FLAGS, "rows", "gain_db"), "--bs-relay")
+        _refuse_without(
+            options, (*READING_FLAGS, "rows", "gain_db", "only_users", "only_relays"), "--bs-relay"
+        )
         return None
     if not (options.bs_relay and options.user_relay and options.bandwidth_hz is not None):
         raise InvalidRequestError("own channels need --bs-relay, --user-relay and --bandwidth-hz")
@@ -59,11 +68,14 @@ def chosen_gains(options: argparse.Namespace) -> Floats | None:
         raise InvalidRequestError("--rows does not go with --axes")
     declared = Declared(rows=options.rows, **_reading_flags(options, ""))
     gains = read_cell(options.bs_relay, options.user_relay, declared, _reserved(options), note)
+    users = _kept(options.only_users, USERS, len(gains) - 1)
+    relays = _kept(options.only_relays, RELAYS, gains.shape[1])
+    gains = gains[[0, *(1 + user for user in users)]][:, relays]
     gains *= 10 ** ((options.gain_db or 0) / 10)
     added = f", with {options.gain_db:g} dB added to every gain" if options.gain_db else ""
     note(f"the cell has {sizes_text(USER_AXES, gains[1:].shape)}{added}")
     is_linked = ((gains[0] > 0) & (gains[1:] > 0)).any(axis=(1, 2))
-    if cut_off := np.flatnonzero(~is_linked).tolist():
+    if cut_off := [user for user, linked in zip(users, is_linked, strict=True) if not linked]:
         note(f"no relay links the base station to user {ranges_text(cut_off)}, counted from 0")
     return gains
 
@@ -159,4 +171,18 @@ def _indices(text: str) -> list[int]:
 
 
 def _reserved(options: argparse.Namespace) -> list[int]:
-    return sorted({index for indices in options.reserve or () for index in indices})
+    return _merged(options.reserve or ())
+
+
+def _merged(ranges: Sequence[Sequence[int]]) -> list[int]:
+    return sorted({index for indices in ranges for index in indices})
+
+
+def _kept(ranges: Sequence[Sequence[int]] | None, axis: str, count: int) -> list[int]:
+    if ranges is None:
+        return list(range(count))
+    kept = _merged(ranges)
+    if not kept or kept[-1] >= count:
+        raise InvalidRequestError(f"--only-{axis} must name {axis} from 0 to {count - 1}")
+    note(f"kept {len(kept)} of {count} {axis}: {ranges_text(kept)}, now counted from 0")
+    return kept

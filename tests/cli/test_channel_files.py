@@ -154,6 +154,17 @@ def test_users_without_a_link_are_named(scenario):
     assert "to user 1 3," in said
 
 
+def test_users_and_relays_can_be_chosen(scenario):
+    np.save("users.npy", USERS * np.array([1, 1, 1, 0])[:, None, None])
+    request, said = scenario("h.npy", "--only-users 1-2 3 --only-relays 0,2", "users.npy")
+    assert_gains((request, said), GAINS[[0, 2]])
+    read = [user["user_relay"] for user in request["channels"]["users"]]
+    np.testing.assert_allclose(read[:2], np.abs(USERS[1:3, ::2]) ** 2)
+    assert "kept 3 of 4 users: 1-3" in said
+    assert "to user 3," in said
+    assert_refused(scenario("h.npy", "--only-users 4", "users.npy"), "users from 0 to 3")
+
+
 @pytest.mark.parametrize(
     ("shape", "flags", "read"),
     [

@@ -40,7 +40,8 @@ def split_rows(content: bytes, *, may_be_one_column: bool = True) -> list[Row]:
     if (delimiter := _delimiter(data)) == " ":
         lines = [" ".join(line.split()) for line in lines]
     numeric = [line for line in data if may_be_one_column and re.match(r"\s*[-+]?[0-9]", line)]
-    if numeric and all(re.fullmatch(r"\s*[-+]?[0-9]+,[0-9][-+0-9eE]*\s*", n) for n in numeric):
+    one_number = r"\s*[-+]?[0-9]+(,[0-9]+)?([eE][-+]?[0-9]+)?\s*"
+    if "," in "".join(numeric) and all(re.fullmatch(one_number, line) for line in numeric):
         raise InvalidRequestError(
             "it may be two columns, or one with decimal commas; write decimal points to tell which"
         )
@@ -102,7 +103,7 @@ def is_word(cell: str) -> bool:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """That of the last line with a digit, unless it is a footer and finds fewer numbers."""
+    """That of the last line with a digit, unless it is a footer and finds far fewer numbers."""
     numeric = (line.strip() for line in reversed(lines) if re.search("[0-9]", line))
     last = [re.sub('"[^"]*"', "0", line) for line in itertools.islice(numeric, LAST_LINES)]
 
@@ -111,11 +112,13 @@ def _delimiter(lines: list[str]) -> str:
         return next((mark for mark in ";\t|" if mark in line), " " if is_spaced else ",")
 
     def numbers_found(mark: str) -> int:
-        lines = (line for line in last if mark in line and (mark != "," or shown_by(line) in ", "))
-        cells = (cell.strip() for line in lines for cell in line.split(mark))
+        cells = (cell.strip() for line in last for cell in line.split(mark))
         return sum(number(cell) is not None for cell in cells)
 
-    return max(dict.fromkeys(map(shown_by, last)), key=numbers_found, default=",")
+    if not last:
+        return ","
+    likely, best = shown_by(last[0]), max(map(shown_by, last), key=numbers_found)
+    return best if numbers_found(best) > 2 * numbers_found(likely) + 1 else likely
 
 
 def _decode(content: bytes) -> str:

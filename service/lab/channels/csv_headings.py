@@ -41,7 +41,7 @@ def column_headings(above: list[Row], rows: list[Row]) -> list[str]:
         lines = [["", *plain[-1]]]  # R leaves out the corner.
     if not lines and plain and len(plain[-1]) > width:
         lines = [plain[-1][:width]]  # The last columns have nothing below them.
-    if len(plain) > 1 and lines[-1:] == plain[-2:-1] and len(plain[-1]) < width:
+    if len(plain) > 1 and lines[-1:] == plain[-2:-1] and all(map(_is_unit, plain[-1][:width])):
         lines.append(plain[-1] + [""] * (width - len(plain[-1])))  # The last columns have no unit.
     lines = [["" if cell == NO_UNIT else cell for cell in cells] for cells in lines]
     if lines and not all(map(is_word, lines[-1])):
@@ -71,34 +71,32 @@ def rises_evenly(cells: Sequence[str], fewest_steps: int = FEWEST_EVEN_STEPS) ->
 
 def _last_heading_line(rows: list[Row]) -> int:
     numeric = [row.cells for row in rows if not all(map(is_word, row.cells))]
-    sample = max(reversed(numeric[-3:]), key=len, default=[])  # The very last may be a footer.
+    width = max(map(len, numeric[len(numeric) // 2 :]), default=0)  # The last may be a footer.
     count = 0
     names: list[str] = []
     for row in rows:
-        is_title = len(row.cells) < len(sample) and is_word(row.cells[0])
+        is_title = len(row.cells) < width and is_word(row.cells[0])
         if not (is_title or all(map(is_word, row.cells)) or _gives_units(row.cells, names)):
             break
         count, names = count + 1, row.cells
     if len(rows) > count + 1 and _numbers_the_columns(rows[count:], names):
         return rows[count].line
-    while 0 < count < len(rows) and _lacks_values(rows[count - 1], rows[: count - 1], rows[count]):
+    while 0 < count < len(rows) and _lacks_values(rows[:count], rows[count], width):
         count -= 1
     return rows[count - 1].line if count else 0
 
 
-def _lacks_values(row: Row, above: list[Row], below: Row) -> bool:
-    """Whether what is as short as a title is a named row whose last cells are empty."""
-    name, *values = row.cells
-    if len(row.cells) >= len(below.cells) and all(map(is_word, values)):
+def _lacks_values(above: list[Row], below: Row, width: int) -> bool:
+    """Whether the last line above is no title, but a named row whose last cells are empty."""
+    name, *values = above[-1].cells
+    if len(values) + 1 >= width or not (below.cells[0] and is_word(below.cells[0])):
         return False
-    if not (name and below.cells[0] and is_word(below.cells[0])) or _is_unit(name):
+    if not name or _is_unit(name):
         return False
-    is_headed = any(len(line.cells) >= len(below.cells) for line in above)
-    is_named_alike = pattern(name) == pattern(below.cells[0])
-    has_numbers = any(number(cell) is not None for cell in values)
-    if not (has_numbers or all(map(is_missing, values))):
-        return is_named_alike
-    return is_named_alike or (row.width >= len(below.cells) and is_headed)
+    numbers = sum(number(cell) is not None for cell in values)
+    is_headed = any(len(row.cells) >= width for row in above) and above[-1].width >= width
+    holds_values = numbers > 0 or all(map(is_missing, values))
+    return pattern(name) == pattern(below.cells[0]) or numbers > 1 or (is_headed and holds_values)
 
 
 def _is_unit(cell: str) -> bool:
@@ -118,6 +116,8 @@ def _numbers_the_columns(rows: list[Row], names: list[str]) -> bool:
     (corner, *first), *others = (row.cells for row in rows)
     if not is_word(corner):
         is_headed = len(set(names)) == len(rows[0].cells) > 1
+        if not first and max(map(len, others)) > 1:
+            return False  # The label of a row without values.
         return counts_up([corner, *first]) and not (is_headed or all(map(all_whole, others)))
     if counts_up(first) or rises_evenly(first, 2):
         return True

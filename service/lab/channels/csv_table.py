@@ -1,7 +1,7 @@
 """Which lines of a CSV file are headings, and which columns are labels."""
 
 import math
-import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,11 +14,23 @@ from service.lab.channels.csv_headings import (
     part_headings,
     rises_evenly,
 )
+from service.lab.channels.csv_strays import (
+    SECOND_TABLE,
+    refuse_parted_rows,
+    refuse_stray_lines,
+    restart,
+)
 from service.lab.channels.headings import INDEX, labelled_axis, pattern
-from service.lab.channels.stored import SNAPSHOTS, SUBCARRIERS, Declared, Labels, Note, ranges_text
+from service.lab.channels.stored import (
+    SNAPSHOTS,
+    SUBCARRIERS,
+    Declared,
+    Labels,
+    Note,
+    listed,
+    ranges_text,
+)
 from service.wire.faults import excerpt
-
-SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average)s?\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -36,17 +48,22 @@ class Table:
 
 
 def read_table(content: bytes, declared: Declared, note: Note) -> Table:
-    above, below = part_headings(split_rows(content), declared.heading_lines, note)
+    lines = split_rows(content)
+    above, below = part_headings(lines, declared.heading_lines, note)
     body = [row for row in below if not row.is_remark]
-    filled = _of_one_width([row for row in body if row.cells], above, declared)
+    filled = [row for row in body if row.cells]
+    refuse_stray_lines(filled, above, declared)
+    filled = _of_one_width(filled, above, declared)
     headings = column_headings(above, filled)
-    for row in filled:
-        if SUMMARY.match(row.cells[0]):
-            raise InvalidRequestError(f"line {row.line} sums up the others; delete it")
     label_axes = _label_axes(headings, filled, declared)
     table = Table(headings, filled, label_axes)
     if not table.value_columns:
         raise InvalidRequestError("it holds labels, but no column of values")
+    _refuse_second_table(table, lines, declared)
+    if any(headings) and (unused := above[-1].cells[len(headings) :]):
+        note(f"passed over as holding no values: {listed(unused)}")
+    if remarks := [row.line for row in below if row.is_remark]:
+        note(f"passed over as remarks: line {ranges_text(remarks, 8)}")
     if declared.heading_lines is None and not any(headings):
         _refuse_numbers_as_headings(table, declared)
     if label_axes:
@@ -59,16 +76,38 @@ def read_table(content: bytes, declared: Declared, note: Note) -> Table:
 
 def _of_one_width(rows: list[Row], above: list[Row], declared: Declared) -> list[Row]:
     width = max(len(row.cells) for row in rows)
-    for row in () if declared.missing_is_dead else rows:
-        if len(row.cells) != len(rows[0].cells):
-            raise InvalidRequestError(
-                f"line {row.line} has {len(row.cells)} cell(s), but line {rows[0].line} has "
-                f"{len(rows[0].cells)}; for dead links, pass {declared.flag('missing-is-dead')}"
-            )
     headings = above[-1].cells if above else []
+    lengths = Counter(len(row.cells) for row in rows)
+    usual = max(rows, key=lambda row: (lengths[len(row.cells)], len(row.cells)))
+    for row in () if declared.missing_is_dead else rows:
+        # Delimiters mark empty cells, but a spreadsheet also adds them for one value on the side.
+        is_aside = len(row.cells) > max(len(usual.cells), len(headings)) and not is_word(
+            row.cells[-1]
+        )
+        if is_aside or row.width < width:
+            other = usual if is_aside else max(rows, key=lambda row: len(row.cells))
+            raise InvalidRequestError(
+                f"line {row.line} has {len(row.cells)} cell(s), but line {other.line} has "
+                f"{len(other.cells)}; delete what is not part of the table, or write NaN for "
+                "each value that a line lacks"
+            )
     while width < len(headings) and pattern(headings[width]) == pattern(headings[width - 1]):
         width += 1  # Such as `relay2` after `relay1`, with nothing below it.
     return [row._replace(cells=row.cells + [""] * (width - len(row.cells))) for row in rows]
+
+
+def _refuse_second_table(table: Table, lines: list[Row], declared: Declared) -> None:
+    leading = [
+        c for c, axis in table.label_axes.items() if axis != INDEX or c < table.value_columns[0]
+    ]
+    labels = [tuple(row.cells[column] for column in leading) for row in table.rows]
+    axes = set(table.label_axes.values()) - {INDEX}
+    if len(axes) > 1 or len(set(labels)) == len(labels) > 1:
+        return
+    refuse_parted_rows(table.rows, lines, declared)
+    if SNAPSHOTS not in axes and (place := restart(labels)):
+        line = table.rows[place].line
+        raise InvalidRequestError(f"the labels begin again in line {line}; {SECOND_TABLE}")
 
 
 def _label_axes(headings: list[str], rows: list[Row], declared: Declared) -> dict[int, str]:
@@ -118,7 +157,7 @@ def _is_index(
 ) -> bool:
     """Whether the first of the columns `values` only numbers the rows."""
     first, second = values[:2]
-    heading, cells = headings[first], columns[first]
+    heading, cells = headings[first], columns[first][: restart(columns[first])]
     if heading and pattern(heading) == pattern(headings[second]):
         return False
     is_set_apart = any(headings) or (len(cells) > 1 and not all(map(all_whole, columns)))

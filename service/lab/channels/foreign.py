@@ -4,7 +4,12 @@ import re
 
 from service.errors import InvalidRequestError
 
-_TOUCHSTONE_OPTION = rb"[ \t]+(?:[kmg]?hz|[syzgh]|ri|ma|db|r[ \t]+[0-9.]+)\b"
+TOUCHSTONE = "a Touchstone file; save its transmission, such as S21, as CSV headed freq_hz,re,im"
+# Comments, then the line of options. `# Hz dB` lacks the S: it is a heading, as NumPy writes it.
+TOUCHSTONE_START = (
+    rb"(?i)(\xef\xbb\xbf)?([ \t]*([!\[][^\n]*|\r*)\n)*+[ \t]*#[ \t]*"
+    rb"([kmg]?hz[ \t]+)?[syz][ \t]+(ri|ma|db)([ \t]+r[ \t]+[0-9.]+)?[ \t]*[!\r\n]"
+)
 CAUSE_BY_START = {
     rb"PK\x03\x04|\xd0\xcf\x11\xe0": "a workbook or an archive; save the sheet as CSV",
     rb"\x89HDF": "HDF5; save the array as .npy, or as .mat by MATLAB or by Octave's save -v7",
@@ -16,16 +21,13 @@ CAUSE_BY_START = {
         "tshark -r FILE -Y ip.dst==ADDRESS -T fields -E header=y -e frame.time_relative -e ip.len"
     ),
     rb'\s*(\{\s*"|\[\s*[\[{])': "JSON or a printed list; save the values as CSV",
-    # Comments, then the line of options. `# Hz dB` alone is a heading, as NumPy writes it.
-    rb"(?i)(\xef\xbb\xbf)?([ \t]*([!\[][^\n]*|\r*)\n)*+[ \t]*#(?=[^\n]*\b[sr]\b)"
-    rb"(?=[^\n]*\b(ri|ma|r)\b|[^\n]*\bs\s+db\b)[ \t]*\w+(%b){1,4}[ \t]*[!\r\n]"
-    % _TOUCHSTONE_OPTION: (
-        "a Touchstone file; save its transmission, such as S21, as CSV headed freq_hz,re,im"
-    ),
+    TOUCHSTONE_START: TOUCHSTONE,
 }
 
 
-def refuse_foreign_format(content: bytes) -> None:
+def refuse_foreign_format(content: bytes, suffix: str = "") -> None:
+    if re.fullmatch(r"\.s[0-9]+p", suffix):
+        raise InvalidRequestError(f"it is {TOUCHSTONE}")
     for start, cause in CAUSE_BY_START.items():
         if re.match(start, content, re.DOTALL):
             raise InvalidRequestError(f"it is {cause}")

@@ -3,7 +3,9 @@
 import re
 from collections.abc import Sequence
 
+from service.errors import InvalidRequestError
 from service.lab.channels.stored import LINKS, RELAYS, SNAPSHOTS, SUBCARRIERS, USERS
+from service.wire.faults import excerpt
 
 INDEX = "index"  # Of a column that numbers or names the rows, without saying what they are.
 AXIS_BY_WORD = {
@@ -12,7 +14,7 @@ AXIS_BY_WORD = {
         USERS: "user ue terminal",
         RELAYS: "relay rn",
         SUBCARRIERS: "subcarrier carrier sub sc tone prb rb bin freq frequency hz khz mhz ghz",
-        SNAPSHOTS: "snapshot time timestamp frame slot packet",
+        SNAPSHOTS: "snapshot time timestamp frame sfn subframe slot packet",
         LINKS: "link rxtx antenna ant",
     }.items()
     for word in words.split()
@@ -21,7 +23,11 @@ INDEX_WORDS = {"id", "index", "idx", "no", "nr", "num", "number", "name", "label
 QUALIFIERS = {"f", "in", "centre", "center", "offset", "resource", "block", "pair"}
 TIME_UNITS = {"s", "ms", "us", "ns", "sec"}
 REAL_PARTS, IMAGINARY_PARTS = {"re", "real"}, {"im", "imag", "imaginary"}
-PHASES = {"phase", "angle", "arg"}
+PHASES = {"phase", "angle", "ang", "arg", "deg", "degrees", "rad"}
+PATHS = {"delay", "delays", "tau", "toa", "tap", "taps", "cir", "impulse", "pdp"}
+OTHER_QUANTITIES = {"snr", "sinr", "noise", "rssi", "rsrp", "rsrq", "cqi", "mcs", "distance"}
+OTHER_QUANTITIES |= {"latitude", "longitude", "temperature", "std", "variance"} | PATHS
+SQUARE = re.compile(r"squared|(?<![a-z])sq(?![a-z])|(\^|\*\*) ?2|²", re.IGNORECASE)
 
 
 def words(heading: str) -> list[str]:
@@ -77,13 +83,56 @@ def first_out_of_order(labels: Sequence[str]) -> int | None:
 
 def stated_unit(headings: Sequence[str]) -> str | None:
     """The unit, where all headings state the same."""
-    units = {_unit(set(words(heading))) for heading in headings}
+    units = stated_units(headings)
     return units.pop() if len(units) == 1 else None
 
 
-def _unit(parts: set[str]) -> str | None:
+def stated_units(headings: Sequence[str]) -> set[str | None]:
+    # `abs2` is a square, unless it stands beside `abs1`.
+    all_squared = all(
+        re.search(r"(?i)(mag|abs|magnitude|amplitude)_?2(?![0-9])", h) for h in headings
+    )
+    return {_unit(heading, all_squared or bool(SQUARE.search(heading))) for heading in headings}
+
+
+def without(heading: str, unwanted: set[str]) -> str | None:
+    """The other words of a heading that holds one of these."""
+    rest = [word for word in words(heading) if word not in unwanted]
+    return " ".join(rest) if len(rest) < len(words(heading)) else None
+
+
+def speaks_of_paths(name: str) -> bool:
+    return not PATHS.isdisjoint(words(name)) and "spread" not in words(name)
+
+
+def impulse_response(sign: str) -> InvalidRequestError:
+    return InvalidRequestError(
+        f"{excerpt(sign)} shows an impulse response, whose paths are no subcarriers; save the "
+        "frequency response, the sum over the paths of a * exp(-2j * pi * f * tau)"
+    )
+
+
+def refuse_a_part(name: str, names: Sequence[str]) -> None:
+    """A real part, an imaginary part or a phase gives no gain by itself."""
+    for one, other in (REAL_PARTS, IMAGINARY_PARTS), (IMAGINARY_PARTS, REAL_PARTS):
+        rest = without(name, one)
+        if rest is not None and any(without(sibling, other) == rest for sibling in names):
+            raise InvalidRequestError(
+                f"{excerpt(name)} is one part of complex values; save both parts as one complex "
+                "array, or as the only columns of values"
+            )
+    if "phase" in words(name) and not stated_unit([name]):
+        raise InvalidRequestError(f"{excerpt(name)} holds phases, not gains")
+
+
+def _unit(heading: str, is_squared: bool) -> str | None:
+    parts = set(words(heading))
     if "db" in parts and len(parts) > 1:
         return "loss-db" if parts & {"loss", "pathloss", "pl", "attenuation"} else "db"
-    if parts & {"amplitude", "magnitude"} and not parts & {"squared", "sq", "2"}:
-        return "amplitude"
-    return None
+    if parts & {"log", "dbm", "dbw", "dbfs"}:
+        return None
+    if parts & {"amplitude", "amplitudes", "ampl", "amp", "magnitude", "mag", "abs"} or re.search(
+        r"\|.+\|", heading
+    ):
+        return "linear" if is_squared or "power" in parts else "amplitude"
+    return "linear" if "power" in parts and parts & {"linear", "lin", "w", "mw"} else None

@@ -16,6 +16,8 @@ UNITS = {
     "gain-db": "gains in dB",  # As `db`, but never doubted.
 }
 USUAL_LOSSES_DB = 60.0, 250.0  # Of a file's median. Raw captures and SNRs lie below.
+USUAL_LEVELS_DB = 1.5, 300.0  # Of the median size, whatever the sign.
+BALANCE = 0.25  # Mean over deviation. Rayleigh fading of mean 1 has 0.45 in dB.
 PLACEHOLDER_DISTANCE_DB = 40.0  # So far from the median, exactly 0 dB is no measurement.
 LARGEST_GAIN = 1e100  # Sums and scaling must stay finite.
 
@@ -61,7 +63,7 @@ def as_power_gains(
         (is_missing, f"that stands for no value; if the link is dead there, pass {dead_flag}"),
         (
             (values < 0) & (not may_be_negative),
-            f"{UNITS[unit]} cannot be negative; is it in dB? Then pass {flag} db",
+            f"{UNITS[unit]} cannot be negative; {_cure_for_negatives(values, flag)}",
         ),
         (gains > LARGEST_GAIN, "that is too large a gain"),
     ):
@@ -79,6 +81,19 @@ def as_power_gains(
 def _median(values: Floats) -> float:
     measured = values[np.isfinite(values) & (values != 0)]
     return float(np.median(measured)) if measured.size else 0.0
+
+
+def _cure_for_negatives(values: Floats, flag: str) -> str:
+    """Levels in dB are seldom tiny or huge, and do not balance around 0."""
+    least, most = USUAL_LEVELS_DB
+    finite = values[np.abs(values) < LARGEST_GAIN]
+    is_balanced = finite.size > 0 and abs(finite.mean()) < BALANCE * finite.std()
+    if least <= _median(np.abs(values)) <= most and not is_balanced:
+        return f"is it in dB? Then pass {flag} db"
+    return (
+        "nor do they look like dB. Save real and imaginary parts as complex values, or head them "
+        "as in h_re,h_im, and write NaN for a value that is missing"
+    )
 
 
 def _doubt_the_sign(values: Floats, unit: str, is_assumed: bool, flag: str, note: Note) -> None:
