@@ -10,11 +10,13 @@ import orjson
 from benchmarks.cells import preset_experiment
 from benchmarks.support import markdown_table, on_all_cores
 from service.client import LocalClient
-from service.lab.emulator.comparison import SATISFIED_SHARE, best_of_densities, run_scheduler
+from service.lab.emulator.comparison import best_of_densities, run_scheduler
 from service.lab.emulator.rivals import RIVALS
 from service.lab.emulator.schedulers import SCHEDULERS
+from service.lab.emulator.tuning import SATISFIED_SHARE
 from service.lab.plots.style import house_style, new_figure, to_png
 
+NAMES = ("schedule", "reservation", "silent-reservation", *RIVALS)
 SEEDS = (1, 2, 3)
 LOADS = {
     "5g": (4, 8, 12, 16, 20, 24, 28, 32, 36, 40, 44, 48, 52, 56, 64, 72),
@@ -150,7 +152,7 @@ def _draw(preset, results):
             if not modem:
                 upper.set_ylabel("Satisfied users, %")
                 lower.set_ylabel("Energy per carried bit, nJ")
-                figure.legend(loc="outside lower center", ncols=len(SCHEDULERS))
+                figure.legend(loc="outside lower center", ncols=len(NAMES))
         (OUT / f"capacity-{preset}.png").write_bytes(to_png(figure))
 
 
@@ -158,10 +160,7 @@ def run():
     cells = list(itertools.product(LOADS, (False, True)))
     # A reservation has no modem.
     cases = [
-        (*cell, name)
-        for cell in cells
-        for name in SCHEDULERS
-        if not (cell[1] and "reservation" in name)
+        (*cell, name) for cell in cells for name in NAMES if not (cell[1] and "reservation" in name)
     ]
     results = {cell: {} for cell in cells}
     for (preset, modem, name), points in zip(cases, on_all_cores(_sweep, cases), strict=True):

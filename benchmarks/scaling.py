@@ -16,7 +16,8 @@ from benchmarks.cells import preset_experiment
 from benchmarks.support import Caller, RecordingClient, markdown_table, workers_of
 from benchmarks.workloads import Size, make_request, standard_mix
 from service.lab.emulator.closed_loop import run_loop
-from service.lab.emulator.service_calls import Calls, FrameByFrame
+from service.lab.emulator.frame_by_frame import FrameByFrame
+from service.lab.emulator.service_calls import Calls
 from service.lab.own_service import own_service
 
 SIZES = [Size(330, 16, 32), Size(3300, 16, 32), Size(33_000, 16, 32)]
@@ -77,7 +78,7 @@ def _frames():
 
         for users in (4, 12, 40, 120, 128):
             experiment, client = preset_experiment("5g", users, 1, frames=100), RecordingClient()
-            run_loop(experiment, "schedule", FrameByFrame(experiment, Calls(client)))
+            run_loop(experiment, "schedule", FrameByFrame(experiment, Calls(client).schedule))
             add_row(f"/schedule, {users} users", "/schedule", client.bodies[50:])
             if users == 12:
                 request = orjson.loads(client.bodies[-1])

@@ -8,7 +8,8 @@ from benchmarks.latency import FLOOR
 from benchmarks.support import Caller, markdown_table
 from service.lab.emulator.closed_loop import run_loop
 from service.lab.emulator.controller import with_gains
-from service.lab.emulator.service_calls import Calls, FrameByFrame
+from service.lab.emulator.frame_by_frame import FrameByFrame
+from service.lab.emulator.service_calls import Calls
 from service.lab.own_service import own_service
 
 SEEDS, FRAMES, FLOOR_EVERY = (1, 2, 3), 300, 10
@@ -46,7 +47,7 @@ def _row(label, cell, targets, service, floor):
         listed = with_gains(experiment.request, experiment.gains_at(0).astype(float))
         body = orjson.dumps({"channels": listed["channels"]}, option=orjson.OPT_SERIALIZE_NUMPY)
         client = TimedClient(service, floor, body, (ours, floors))
-        run_loop(experiment, "schedule", FrameByFrame(experiment, Calls(client)))
+        run_loop(experiment, "schedule", FrameByFrame(experiment, Calls(client).schedule))
     (ours_ms, solver_ms), floor_ms = np.array(ours).T, np.median(floors)
     median_ms, p99_ms = np.percentile(ours_ms, [50, 99])
     times = (f"{value:.1f}" for value in (median_ms, p99_ms, np.median(solver_ms), floor_ms))

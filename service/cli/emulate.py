@@ -13,6 +13,7 @@ from service.cli.cell_flags import add_cell_flags, chosen_cell
 from service.cli.channel_flags import add_trace_flags
 from service.cli.emulated_cell import DOPPLER_HZ, EmulatedCell, emulated_cell
 from service.cli.scheduler_flags import (
+    CONDITION_FLAGS,
     LAPS,
     RECEIVER_FLAGS,
     add_scheduler_flags,
@@ -20,6 +21,7 @@ from service.cli.scheduler_flags import (
     chosen_schedulers,
     given_flags,
 )
+from service.cli.supply_flags import chosen_supply, supply_setting
 from service.client import Client, Document, connect
 from service.lab.own_service import own_service
 from service.lab.text import si
@@ -48,11 +50,18 @@ def register(add_command: AddCommand) -> None:
         ("--frames", bounded(int, 1, 10**7), 2000, "frames in the run"),
         ("--frame-s", bounded(float, 1e-6, 3600), 0.01, "the length of each"),
         ("--feedback-delay-s", bounded(float, 0, 3600), 0.0, "age of the channel that is reported"),
-        ("--doppler-hz", bounded(float, 0, 1e5), DOPPLER_HZ, "greatest Doppler shift"),
+        ("--doppler-hz", bounded(float, 0, 1e5), DOPPLER_HZ, "greatest Doppler shift of each user"),
         ("--delay-spread-s", bounded(float, 0, 1e-3), 300e-9, "of a TDL profile"),
     ):
         text = f"{summary} (default: {default:g})"
         group.add_argument(flag, type=kind, default=default, metavar="X", help=text)
+    group.add_argument(
+        "--user-doppler-hz",
+        type=bounded(float, 0, 1e5),
+        nargs="+",
+        metavar="X",
+        help="in place of --doppler-hz: the users take these in turn",
+    )
     group.add_argument(
         "--laps",
         type=bounded(int, 1, 10**6),
@@ -88,7 +97,7 @@ def _reserve(options: argparse.Namespace, cell: EmulatedCell) -> tuple[Document,
     with _service(options.url) as client:
         for queue_model in dict.fromkeys(options.queue_model or [cell.request.queue_model]):
             sized = cell.request.model_copy(update={"queue_model": queue_model})
-            runs.append(emulate(client, sized, cell.gains_at, timing, options.seed))
+            runs.append(emulate(client, sized, cell.channel.gains_at, timing, options.seed))
             show(run_text(runs[-1]) + "\n")
     show(f"{KEY}\n\n{conclusion(runs)}")
     settings = cell.settings | {"run": _run_text(options, f"{timing.laps} lap(s) of traffic")}
@@ -113,13 +122,13 @@ def _compare(
         options.frames,
         options.frame_s,
         options.feedback_delay_s,
-        is_still=options.keep_gains or not (options.doppler_hz or options.trace),
-        modem=chosen_modem(options, request.bandwidth_hz, cell.gains_at(0).shape[2]),
+        modem=chosen_modem(options, request.bandwidth_hz, cell.channel.gains_at(0).shape[2]),
         seed=options.seed,
+        supply=chosen_supply(options),
+        **given_flags(options, RECEIVER_FLAGS + CONDITION_FLAGS),
     )
-    conditions = dataclasses.replace(conditions, **given_flags(options, RECEIVER_FLAGS))  # type: ignore[arg-type]
     kinds = () if options.file else chosen_cell(options).traffic
-    experiment = new_experiment(request, cell.gains_at, conditions, kinds)
+    experiment = new_experiment(request, cell.channel, conditions, kinds)
     with _service(options.url) as client:
         outcomes = [
             run_scheduler(experiment, name, client)
@@ -132,6 +141,9 @@ def _compare(
     comparison = Comparison(outcomes, users, options.frame_s, longest_budget_s)
     show(comparison_text(comparison))
     settings = cell.settings | {"run": _run_text(options, "Shannon's rates")}
+    settings |= supply_setting(options)
+    if options.active_users:
+        settings["active users"] = ", then ".join(map(str, options.active_users))
     if modem := conditions.modem:
         settings["run"] = _run_text(options, "an NR modem")
         settings["modem"] = (

@@ -2,7 +2,6 @@
 
 import argparse
 import dataclasses
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,8 @@ from service.cli.arguments import read_object
 from service.cli.cell_flags import chosen_cell
 from service.cli.channel_flags import chosen_trace, reserved_field
 from service.errors import InvalidRequestError
-from service.lab.channels.fading import Fading, ModelledFading, RecordedFading
+from service.lab.channels.fading import RecordedFading
+from service.lab.emulator.channel import Channel, modelled_channel
 from service.lab.presets import path_gains, preset_request
 from service.lab.text import si
 from service.numerics.arrays import Floats
@@ -27,7 +27,7 @@ PRESET_FLAGS = ("preset", "traffic", "users", "relays", "subcarriers", "reserve"
 @dataclasses.dataclass(frozen=True)
 class EmulatedCell:
     request: AllocateRequest
-    gains_at: Callable[[float], Floats]
+    channel: Channel
     settings: dict[str, str]  # In words, for the report.
 
 
@@ -36,28 +36,28 @@ def emulated_cell(options: argparse.Namespace) -> EmulatedCell:
         raise InvalidRequestError("--keep-gains needs FILE, and goes with no --trace or --channel")
     if options.keep_gains and options.doppler_hz not in (0, DOPPLER_HZ):
         raise InvalidRequestError("--doppler-hz does not go with --keep-gains")
+    if options.user_doppler_hz and (
+        options.keep_gains or options.trace or options.doppler_hz != DOPPLER_HZ
+    ):
+        raise InvalidRequestError(
+            "--user-doppler-hz goes with no --doppler-hz, --trace or --keep-gains"
+        )
     rng = np.random.default_rng(options.seed)
     trace = chosen_trace(options, knows_subcarriers=bool(options.file or options.subcarriers))
     request = _request(options, trace, rng)
     bs_gain, user_gain = power_gains(request.channels, Limits())
     given_gains = np.concatenate([bs_gain[None], user_gain])
-    mean_gains = given_gains.mean(axis=2, keepdims=True)
-    fading, channel = _fading(options, trace, request, mean_gains.size, rng)
-
-    def gains_at(time_s: float) -> Floats:
-        if options.keep_gains:
-            return given_gains
-        gains: Floats = mean_gains * fading.gains(time_s).reshape(*mean_gains.shape[:2], -1)
-        return gains
-
+    if options.keep_gains:
+        channel, fading = Channel(given_gains), f"as in {Path(options.file).name}"
+    else:
+        channel, fading = _channel(options, trace, request, given_gains, rng)
     relays, subcarriers = bs_gain.shape
-    channel = f"as in {Path(options.file).name}" if options.keep_gains else channel
     settings = {
         "cell": f"{subcarriers} subcarriers in {si(request.bandwidth_hz, 'Hz')}, "
         f"{relays} relay(s), {len(user_gain)} user(s)",
-        "channel": f"{channel}, feedback delay {si(options.feedback_delay_s, 's')}",
+        "channel": f"{fading}, feedback delay {si(options.feedback_delay_s, 's')}",
     }
-    return EmulatedCell(request, gains_at, settings)
+    return EmulatedCell(request, channel, settings)
 
 
 def _request(
@@ -84,31 +84,28 @@ def _request(
     return validate(AllocateRequest, request)
 
 
-def _fading(
+def _channel(
     options: argparse.Namespace,
     trace: np.ndarray | None,
     request: AllocateRequest,
-    links: int,
+    given_gains: Floats,
     rng: np.random.Generator,
-) -> tuple[Fading, str]:
-    subcarriers = power_gains(request.channels, Limits())[0].shape[1]
+) -> tuple[Channel, str]:
+    mean_gains, subcarriers = given_gains.mean(axis=2, keepdims=True), given_gains.shape[2]
     if trace is None:
-        model = chosen_cell(options).channel
-        fading = ModelledFading(
-            model,
-            links,
-            subcarriers,
-            rng,
-            bandwidth_hz=request.bandwidth_hz,
-            delay_spread_s=options.delay_spread_s,
-            doppler_hz=options.doppler_hz,
-        )
-        return fading, f"{model.upper()} at {options.doppler_hz:g} Hz Doppler"
+        model, doppler_hz = chosen_cell(options).channel, chosen_doppler_hz(options)
+        profile = {"bandwidth_hz": request.bandwidth_hz, "delay_spread_s": options.delay_spread_s}
+        channel = modelled_channel(mean_gains, model, subcarriers, rng, doppler_hz, **profile)
+        return channel, f"{model.upper()} at {', '.join(f'{f:g}' for f in doppler_hz)} Hz Doppler"
     if options.channel is not None:
         raise InvalidRequestError("--channel does not go with --trace")
-    recorded = RecordedFading(trace, links, options.trace_interval_s)
     if trace.shape[2] != subcarriers:
         raise InvalidRequestError(
             f"the trace has {trace.shape[2]} subcarriers, but the cell has {subcarriers}"
         )
-    return recorded, f"the trace {Path(options.trace).name}"
+    recorded = RecordedFading(trace, mean_gains.size, options.trace_interval_s)
+    return Channel(mean_gains, recorded), f"the trace {Path(options.trace).name}"
+
+
+def chosen_doppler_hz(options: argparse.Namespace) -> list[float]:
+    return options.user_doppler_hz or [options.doppler_hz]

@@ -1,17 +1,20 @@
 """The flags of `mtwf emulate` that compare schedulers on real queues."""
 
 import argparse
+from typing import Any
 
 from schemas.schedule import Modem
 from service.cli.arguments import bounded
+from service.cli.supply_flags import add_supply_flags
 from service.errors import InvalidRequestError
-from service.lab.emulator.schedulers import SCHEDULERS
+from service.lab.emulator.schedulers import NEED_SUPPLY, SCHEDULERS
 from service.lab.text import si
 from service.model.modem import SUBCARRIERS_PER_BLOCK
 
 LAPS = 200
 MODEM_FLAGS = ("subcarrier_spacing_hz", "mcs_table", "target_bler", "margin_db")
 RECEIVER_FLAGS = ("receiver_loss_db", "outer_loop_step_db")
+CONDITION_FLAGS = ("active_users", "stated_doppler_factor", "wideband_reports")
 FLAG_BY_PATH = {
     "frame_s": "--frame-s",
     "modem.subcarrier_spacing_hz": "--subcarrier-spacing-hz",
@@ -28,6 +31,26 @@ def add_scheduler_flags(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="NAME",
         help=f"run these side by side: {', '.join(SCHEDULERS)}, or all",
+    )
+    add_supply_flags(group)
+    group.add_argument(
+        "--active-users",
+        type=bounded(int, 0),
+        nargs="+",
+        metavar="N",
+        help="how many users have traffic, in each equal part of the run (default: all)",
+    )
+    group.add_argument(
+        "--stated-doppler-factor",
+        type=bounded(float, 0, 100),
+        metavar="X",
+        help="the Doppler that the schedulers are told, over the true one (default: 1)",
+    )
+    group.add_argument(
+        "--wideband-reports",
+        action="store_true",
+        default=None,
+        help="report only the mean gain of each user's links",
     )
     group.add_argument("--modem", action="store_true", help="send NR grants, and lose some blocks")
     for flag, kind, summary in (
@@ -61,6 +84,13 @@ def chosen_schedulers(options: argparse.Namespace) -> list[str]:
     names = options.scheduler or []
     if options.modem and not names:
         raise InvalidRequestError("--modem needs --scheduler")
+    if not names and (
+        given := list(given_flags(options, ("supply", "max_sleep_s", *CONDITION_FLAGS)))
+    ):
+        raise InvalidRequestError(f"--{given[0].replace('_', '-')} needs --scheduler")
+    unfit = () if options.supply else NEED_SUPPLY
+    if named := [name for name in names if name in unfit]:
+        raise InvalidRequestError(f"--scheduler {named[0]} needs --supply")
     if not options.modem and (given := list(given_flags(options, MODEM_FLAGS + RECEIVER_FLAGS))):
         raise InvalidRequestError(f"--{given[0].replace('_', '-')} needs --modem")
     if options.modem and all("reservation" in name for name in names):
@@ -69,7 +99,7 @@ def chosen_schedulers(options: argparse.Namespace) -> list[str]:
         raise InvalidRequestError("--laps does not go with --scheduler; raise --frames instead")
     if names and len(set(options.queue_model or ())) > 1:
         raise InvalidRequestError("--scheduler takes one --queue-model, for its reservations")
-    return [name for name in SCHEDULERS if name in names or "all" in names]
+    return [name for name in SCHEDULERS if name in names or ("all" in names and name not in unfit)]
 
 
 def chosen_modem(options: argparse.Namespace, bandwidth_hz: float, columns: int) -> Modem | None:
@@ -95,5 +125,5 @@ def chosen_modem(options: argparse.Namespace, bandwidth_hz: float, columns: int)
     return modem
 
 
-def given_flags(options: argparse.Namespace, names: tuple[str, ...]) -> dict[str, float]:
+def given_flags(options: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(options, name)) is not None}

@@ -38,8 +38,9 @@ def test_the_emulator_writes_every_field_that_it_did(server, tmp_path):
     assert main(["emulate", str(V1 / "request.json"), *flags]) == 0
     now, then = json.loads((tmp_path / "results.json").read_text()), stored(V1, "results")
     assert_keeps(shape(now), shape(then))
-    power_w = then["runs"][0]["frame_power_w"]
-    assert now["runs"][0]["frame_power_w"] == pytest.approx(power_w, rel=0.01)
+    # From the second frame on, that release wrongly faded the links that stand still.
+    power_w = then["runs"][0]["frame_power_w"][0]
+    assert now["runs"][0]["frame_power_w"][0] == pytest.approx(power_w, rel=0.01)
 
 
 def test_the_study_writes_every_column_that_it_did(tmp_path):

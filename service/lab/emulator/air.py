@@ -1,18 +1,24 @@
-"""What the true channel makes of a frame's powers: forward SNRs, then rates or block errors."""
+"""What the two-way relays' true channel makes of a frame: SNRs, then rates or block errors."""
 
 import itertools
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from service.lab.emulator import queues as packet_queues
+from service.lab.emulator.decisions import Decision, Report, Sleep, Work
 from service.lab.emulator.experiment import Experiment
+from service.lab.emulator.link_adaptation import OuterLoop
+from service.model.evaluation import node_power_w
 from service.model.link import forward_snrs
 from service.model.modem import grant_error_rates
-from service.numerics.arrays import Floats, Ints
+from service.numerics.arrays import Bools, Floats, Ints
 
-MARGIN_RANGE_DB = -10.0, 20.0
+SAMPLES_PER_FADE = 20  # Of the channel within a frame, for each period of the greatest Doppler.
+MOST_SAMPLES = 10
 
 Span = tuple[int, float, float]  # A queue, and from which to which of its bits got through.
 
@@ -27,80 +33,125 @@ class Rows(NamedTuple):
 
 
 class Grant(NamedTuple):
-    flow: int  # 2 * user + direction
+    flow: int
     bits: float
     subcarriers: list[int]
     mcs: int | None = None
     block_bits: int | None = None
+    stated_bler: float | None = None
 
 
-NO_ROWS = Rows(
-    np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros((0, 3))
-)
+NO_ROWS = Rows(*np.zeros((3, 0), np.int32), np.zeros((0, 3)))
 
 
 @dataclass(frozen=True)
-class Decision:
+class RelayReport(Report):
+    gains: Floats  # (1 + users, relays, subcarriers)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RelayDecision(Decision):
     rows: Rows
     grants: list[tuple[Grant, list[int]]]  # Each with its queues, in the order that they fill it.
-    taken_bits: Floats  # (queues,)
-    duty: Floats | float = 1.0  # The share of the frame in which each power is on.
-    unserved: dict[int, str] = field(default_factory=dict)  # The cause, by queue.
+    start_s: float = 0.0
+    active_s: float
+    duty: Floats | float = 1.0  # The share of the window in which each power is on.
 
 
-class Air:
-    """Also runs the outer loop, which moves each flow's margin until its errors meet the target."""
+def relay_work(experiment: Experiment, decision: RelayDecision) -> Work:
+    """In the window a node sends for one half, and receives for the other."""
+    problem, (_, user, relay, power_w) = experiment.problem, decision.rows
+    power_w = power_w * decision.duty
+    node_w = node_power_w(problem, user, relay, power_w)[None]
+    heard_w = np.column_stack([power_w[:, 1], power_w[:, 0], power_w[:, 0] + power_w[:, 1]])
+    receives = node_power_w(problem, user, relay, heard_w)[None] > 0
+    start_s = np.full(1, decision.start_s)
+    return Work(start_s, start_s + decision.active_s, (node_w > 0) / 2, receives / 2, node_w)
 
-    def __init__(self, experiment: Experiment) -> None:
-        self._experiment = experiment
-        self._rng = np.random.default_rng([experiment.conditions.seed, 1 << 30])
-        self.margin_db = np.zeros(2 * experiment.problem.user_count)
-        self.blocks = self.lost_blocks = 0
 
-    def carry(self, decision: Decision, gains: Floats) -> Floats:
-        """The spans of the queues that get through, one in each row."""
-        problem, (n, user, relay, power_w) = self._experiment.problem, decision.rows
-        snr = np.zeros((2, len(problem.noise_w)))
-        hops = gains[0, relay, n].astype(float), gains[1 + user, relay, n].astype(float)
-        snr[:, n] = forward_snrs(*hops, problem.noise_w[n], power_w)[0].T
-        nats = np.minimum(np.log1p(snr / problem.snr_gap), problem.max_nats)
-        bits = nats * (problem.bps_per_nat * self._experiment.conditions.frame_s)
+class RelayAir:
+    def __init__(self, experiment: Experiment, queues: packet_queues.PacketQueues) -> None:
+        self._experiment, self._queues = experiment, queues
+        conditions, flows = experiment.conditions, 2 * experiment.problem.user_count
+        self._rng = np.random.default_rng([conditions.seed, 1 << 30])
+        target_bler = experiment.modem.target_bler if experiment.modem else 0.0
+        self.outer_loop = OuterLoop(flows, target_bler, conditions.outer_loop_step_db)
+
+    def report(self, frame: int, asleep: Sequence[Sleep], lead_s: float) -> RelayReport:
+        conditions = self._experiment.conditions
+        time_s = frame * conditions.frame_s
+        gains = self._experiment.gains_at(time_s - conditions.feedback_delay_s)
+        if conditions.wideband_reports:
+            gains = gains.copy()
+            gains[1:] = gains[1:].mean(axis=2, keepdims=True)
+        backlog = packet_queues.report(self._queues, time_s + lead_s)
+        return RelayReport(frame, backlog, self.outer_loop.margin_db, asleep, gains)
+
+    def work(self, decision: RelayDecision) -> Work:
+        return relay_work(self._experiment, decision)
+
+    def carry(self, decision: RelayDecision, frame: int) -> None:
+        if not decision.grants:
+            return
+        problem, grants = self._experiment.problem, [grant for grant, _ in decision.grants]
+        snr = self._snrs(decision, frame)
+        if grants[0].block_bits is None:
+            nats = np.minimum(np.log1p(snr / problem.snr_gap), problem.max_nats).mean(axis=0)
+            bits = nats * (problem.bps_per_nat * decision.active_s)
+            through = [[(0.0, float(bits[g.flow % 2, g.subcarriers].sum()))] for g in grants]
+        else:
+            losses = self._draw_losses(grants, snr, decision.active_s)
+            through = list(map(_good_stretches, losses, grants))
         taken_bits, spans = decision.taken_bits.tolist(), list[Span]()
-        error_rates = self._error_rates([grant for grant, _ in decision.grants], snr)
-        for (grant, queues), error_rate in zip(decision.grants, error_rates, strict=True):
-            if grant.block_bits is None:
-                through = [(0.0, float(bits[grant.flow % 2, grant.subcarriers].sum()))]
-            else:
-                through = _good_stretches(self._draw_losses(grant, error_rate), grant.block_bits)
-            spans += _by_queue(through, queues, taken_bits)
-        return np.array(spans, float).reshape(-1, 3)
+        for stretches, (_, queues) in zip(through, decision.grants, strict=True):
+            spans += _by_queue(stretches, queues, taken_bits)
+        packet_queues.deliver(self._queues, np.array(spans, float).reshape(-1, 3), frame)
 
-    def _error_rates(self, grants: list[Grant], snr: Floats) -> list[float]:
-        modem, conditions = self._experiment.modem, self._experiment.conditions
-        if modem is None or not grants or grants[0].mcs is None:
-            return [0.0] * len(grants)
-        snrs = np.concatenate([snr[grant.flow % 2, grant.subcarriers] for grant in grants])
-        mcs, block_bits, columns = np.array(
-            [(g.mcs, g.block_bits, len(g.subcarriers)) for g in grants]
-        ).T
-        loss = np.full(len(grants), 10 ** (conditions.receiver_loss_db / 10))
-        return grant_error_rates(modem, mcs, block_bits, np.maximum(snrs, 1e-12), columns, loss)
+    def _snrs(self, decision: RelayDecision, frame: int) -> Floats:
+        """(samples, directions, subcarriers): in the middle of each equal part of the window."""
+        experiment, (n, user, relay, power_w) = self._experiment, decision.rows
+        channel, noise_w = experiment.channel, experiment.problem.noise_w
+        if channel.is_still:
+            gains = experiment.gains_at(0.0)
+            hops = np.stack([gains[0, relay, n], gains[1 + user, relay, n]]).astype(float)[None]
+        else:
+            samples = MOST_SAMPLES
+            if channel.doppler_hz is not None:
+                fades = channel.doppler_hz.max() * decision.active_s
+                samples = min(max(math.ceil(SAMPLES_PER_FADE * fades - 1e-9), 1), MOST_SAMPLES)
+            time_s = frame * experiment.conditions.frame_s + decision.start_s
+            times_s = time_s + (np.arange(samples) + 0.5) * decision.active_s / samples
+            relays = experiment.relay_count
+            links, link = np.unique([relay, (1 + user) * relays + relay], return_inverse=True)
+            ends = np.divmod(np.tile(links, samples), relays)
+            sampled = channel.links_at(times_s.repeat(len(links)), *ends)
+            hops = sampled.reshape(samples, len(links), len(noise_w))[:, link.reshape(2, -1), n]
+        snr = np.zeros((len(hops), 2, len(noise_w)))
+        for sample, (bs_gain, user_gain) in zip(snr, hops, strict=True):
+            sample[:, n] = forward_snrs(bs_gain, user_gain, noise_w[n], power_w)[0].T
+        return snr
 
-    def _draw_losses(self, grant: Grant, error_rate: float) -> np.ndarray:
+    def _draw_losses(self, grants: list[Grant], snr: Floats, active_s: float) -> Bools:
+        """(grants, cycles)"""
         modem, conditions = self._experiment.modem, self._experiment.conditions
         assert modem is not None
-        is_lost = self._rng.random(modem.cycles_per_frame) < error_rate
-        lost, target = int(np.count_nonzero(is_lost)), modem.target_bler
-        self.blocks, self.lost_blocks = self.blocks + len(is_lost), self.lost_blocks + lost
-        steps = lost - (len(is_lost) - lost) * target / (1 - target)
-        margin_db = self.margin_db[grant.flow] + conditions.outer_loop_step_db * steps
-        self.margin_db[grant.flow] = min(max(margin_db, MARGIN_RANGE_DB[0]), MARGIN_RANGE_DB[1])
+        snrs = np.concatenate([snr[:, g.flow % 2, g.subcarriers] for g in grants], axis=1)
+        formats = [(g.mcs, g.block_bits, len(g.subcarriers)) for g in grants]
+        mcs, block_bits, columns = np.array(formats * len(snr)).T
+        loss = np.full(len(mcs), 10 ** (conditions.receiver_loss_db / 10))
+        snrs = np.maximum(snrs.ravel(), 1e-12)
+        rates = np.array(grant_error_rates(modem, mcs, block_bits, snrs, columns, loss))
+        cycles = round(modem.cycles_per_frame * active_s / conditions.frame_s)
+        sample = ((np.arange(cycles) + 0.5) * len(snr) / cycles).astype(int)
+        is_lost = self._rng.random((len(grants), cycles)) < rates.reshape(len(snr), -1)[sample].T
+        for grant, lost in zip(grants, is_lost.sum(axis=1).tolist(), strict=True):
+            self.outer_loop.add(grant.flow, cycles, lost, grant.stated_bler)
         return is_lost
 
 
-def _good_stretches(is_lost: np.ndarray, block_bits: int) -> list[tuple[float, float]]:
-    edges = [-1, *np.flatnonzero(is_lost).tolist(), len(is_lost)]
-    return [((a + 1.0) * block_bits, float(b * block_bits)) for a, b in itertools.pairwise(edges)]
+def _good_stretches(is_lost: Bools, grant: Grant) -> list[tuple[float, float]]:
+    edges, bits = [-1, *np.flatnonzero(is_lost).tolist(), len(is_lost)], grant.block_bits or 0
+    return [((a + 1.0) * bits, float(b * bits)) for a, b in itertools.pairwise(edges)]
 
 
 def _by_queue(

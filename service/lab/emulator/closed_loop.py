@@ -1,134 +1,139 @@
 """Run one scheduler on an experiment: packets arrive, it decides, and the true channel carries."""
 
 import collections
-from dataclasses import dataclass, field
-from typing import Protocol
+from collections.abc import Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
-from service.lab.emulator.air import Air, Decision
+from service.lab.emulator.air import RelayAir
+from service.lab.emulator.decisions import BrokenRuleError, Decision, Report, Sleep, Work, require
 from service.lab.emulator.experiment import Experiment
-from service.lab.emulator.queues import (
-    Backlog,
-    PacketQueues,
-    deliver,
-    discard_late,
-    new_queues,
-    report,
-)
-from service.model.evaluation import node_power_w
-from service.model.problem import DIRECTIONS
-from service.numerics.arrays import Floats
+from service.lab.emulator.link_adaptation import OuterLoop
+from service.lab.emulator.meter import Meter
+from service.lab.emulator.outcome import Outcome, Violation, delays_by_kind, flow_outcome
+from service.lab.emulator.queues import PacketQueues, discard_late, new_queues
+from service.lab.emulator.sleep import carried_over, check_sleep
 
-LATE_SHARE_ALLOWED = 0.02  # Of a flow's packets, for its user to count as satisfied.
+CAP_ROUNDING = 1e-6
 
 
 class Scheduler(Protocol):
     sends_on_arrival: bool  # Otherwise a packet waits for the next frame's report.
+    has_ideal_sleep: bool  # It orders no sleep, and the meter credits it with the best.
 
-    def decide(self, gains: Floats, backlog: Backlog, margin_db: Floats) -> Decision: ...
-
-
-@dataclass(frozen=True)
-class FlowOutcome:
-    """`packets` counts those whose deadline falls within the run, so none of best effort."""
-
-    service: str
-    direction: str
-    user: int
-    packets: int
-    late_packets: int
-    carried_bps: float
-    in_time_bps: float  # In whole packets.
-    unserved_frames: dict[str, int]  # By cause.
-
-    @property
-    def is_satisfied(self) -> bool:
-        return self.late_packets <= LATE_SHARE_ALLOWED * self.packets
+    def decide(self, report: Any) -> Decision | None:
+        """Its network's kind of decision for that network's kind of report, or None for silence."""
 
 
-@dataclass
-class Outcome:
-    scheduler: str
-    flows: list[FlowOutcome]
-    users: int
-    satisfied_users: int
-    late_share: float  # Of all packets.
-    mean_power_w: float
-    in_time_bps: float
-    energy_j_per_bit: float | None  # For the bits carried.
-    greatest_cap_use: float  # Any node's power in any frame, over its cap.
-    block_error_rate: float | None  # In the second half of the run.
-    frame_power_w: list[float]
-    frame_waiting_bits: list[float]
-    density_w: float | None = None  # A rival's.
-    limit_w: float | None = None  # On a still channel: no schedule of the carried rates needs less.
-    latency_s: list[float] = field(default_factory=list)
-    failures: dict[str, int] = field(default_factory=dict)
+class Air(Protocol):
+    """All that differs between the networks."""
+
+    outer_loop: OuterLoop
+
+    def report(self, frame: int, asleep: Sequence[Sleep], lead_s: float) -> Report: ...
+
+    def work(self, decision: Any) -> Work: ...
+
+    def carry(self, decision: Any, frame: int) -> None: ...
 
 
 def run_loop(experiment: Experiment, name: str, scheduler: Scheduler) -> Outcome:
-    conditions, problem, air = experiment.conditions, experiment.problem, Air(experiment)
-    queues = new_queues(experiment.arrivals, experiment.max_delay_s, conditions.frame_s)
-    power_w, waiting_bits, greatest_w = [], [], np.zeros(len(problem.nodes))
-    causes = [collections.Counter[str]() for _ in experiment.flow]
+    conditions = experiment.conditions
+    queues = new_queues(experiment.arrivals, experiment.max_delay_s, experiment.step_s)
+    air: Air = RelayAir(experiment, queues)
+    log, asleep = _Log(experiment), list[Sleep]()
     for frame in range(conditions.frames):
-        time_s = frame * conditions.frame_s
         if frame == conditions.frames // 2:
-            air.blocks = air.lost_blocks = 0
+            air.outer_loop.start_counting()
         if conditions.discards_late:
-            discard_late(queues, frame)
-        backlog = report(queues, time_s + scheduler.sends_on_arrival * conditions.frame_s)
-        reported = experiment.gains_at(time_s - conditions.feedback_delay_s)
-        decision = scheduler.decide(reported, backlog, air.margin_db)
-        deliver(queues, air.carry(decision, experiment.gains_at(time_s)), frame)
-        rows = decision.rows
-        node_w = node_power_w(problem, rows.user, rows.relay, rows.power_w * decision.duty)
-        np.maximum(greatest_w, node_w, out=greatest_w)
-        power_w.append(float(node_w @ problem.power_weights))
-        waiting_bits.append(float(backlog.waiting_bits.sum()))
-        for queue, cause in decision.unserved.items():
-            causes[queue][cause] += 1
-
-    flows = [
-        _flow_outcome(experiment, queues, queue, dict(causes[queue]))
-        for queue in range(len(causes))
-        if problem.services[queue // 2].flows[queue % 2]
-    ]
-    carried_bps, mean_power_w = sum(flow.carried_bps for flow in flows), float(np.mean(power_w))
-    return Outcome(
-        name,
-        flows,
-        problem.user_count,
-        problem.user_count - len({flow.user for flow in flows if not flow.is_satisfied}),
-        sum(flow.late_packets for flow in flows) / max(sum(flow.packets for flow in flows), 1),
-        mean_power_w,
-        sum(flow.in_time_bps for flow in flows),
-        mean_power_w / carried_bps if carried_bps else None,
-        float((greatest_w / problem.max_power_w).max()),
-        air.lost_blocks / air.blocks if air.blocks else None,
-        power_w,
-        waiting_bits,
-    )
+            discard_late(queues, frame * experiment.steps_per_frame)
+        report = air.report(frame, asleep, scheduler.sends_on_arrival * conditions.frame_s)
+        try:
+            decision = scheduler.decide(report)
+            work = log.no_work if decision is None else air.work(decision)
+            log.check(work, asleep, decision.sleeps if decision else ())
+        except BrokenRuleError as error:
+            log.violations.setdefault(
+                error.code, Violation(0, f"frame {frame}: {error}")
+            ).frames += 1
+            decision, work = None, log.no_work
+        if decision is not None:
+            air.carry(decision, frame)
+        log.add(report, decision, work)
+        asleep = carried_over([*asleep, *(decision.sleeps if decision else ())], conditions.frame_s)
+    return log.outcome(name, queues, air.outer_loop, has_ideal_sleep=scheduler.has_ideal_sleep)
 
 
-def _flow_outcome(
-    experiment: Experiment, queues: PacketQueues, queue: int, causes: dict[str, int]
-) -> FlowOutcome:
-    conditions, service = experiment.conditions, experiment.problem.services[queue // 2]
-    own, duration_s = (
-        slice(*queues.first[queue : queue + 2]),
-        conditions.frames * conditions.frame_s,
-    )
-    is_due = queues.last_frame[own] < conditions.frames
-    is_in_time = queues.done_frame[own] <= queues.last_frame[own]
-    return FlowOutcome(
-        service.id,
-        DIRECTIONS[queue % 2],
-        service.user,
-        int(is_due.sum()),
-        int((is_due & ~is_in_time).sum()),
-        float((queues.bits[own] - queues.left_bits[own]).sum() / duration_s),
-        float(queues.bits[own][is_in_time].sum() / duration_s),
-        causes,
-    )
+class _Log:
+    def __init__(self, experiment: Experiment) -> None:
+        self._experiment, self._meter = experiment, Meter(experiment)
+        self._power_w, self._waiting_bits, self._stated_j = (
+            list[float](),
+            list[float](),
+            list[float](),
+        )
+        self._causes = [collections.Counter[str]() for _ in experiment.flow]
+        self._greatest_cap_use = 0.0
+        self.violations: dict[str, Violation] = {}
+        self.no_work = Work(*np.zeros((2, 0)), *np.zeros((3, 0, len(experiment.problem.nodes))))
+
+    def check(self, work: Work, running: Sequence[Sleep], ordered: Sequence[Sleep]) -> None:
+        experiment, nodes = self._experiment, self._experiment.problem.nodes
+        cap_use = work.power_w.max(axis=0, initial=0) / experiment.problem.max_power_w
+        node = int(cap_use.argmax())
+        self._greatest_cap_use = max(self._greatest_cap_use, float(cap_use[node]))
+        message = f"{nodes[node].name} is to send {cap_use[node]:.4g} times its cap"
+        require(cap_use[node] <= 1 + CAP_ROUNDING, "power_cap", message)
+        if running or ordered:
+            frame_s = experiment.conditions.frame_s
+            check_sleep(nodes, experiment.node_supplies, frame_s, running, ordered, work)
+
+    def add(self, report: Report, decision: Decision | None, work: Work) -> None:
+        experiment = self._experiment
+        shares = (work.end_s - work.start_s) / experiment.conditions.frame_s
+        self._power_w.append(float(shares @ work.power_w @ experiment.problem.power_weights))
+        self._waiting_bits.append(float(report.backlog.waiting_bits.sum()))
+        if experiment.conditions.supply:
+            self._meter.add(work, decision.sleeps if decision else ())
+        if decision and decision.stated_supply_j is not None:
+            self._stated_j.append(decision.stated_supply_j)
+        for queue, cause in decision.unserved.items() if decision else ():
+            self._causes[queue][cause] += 1
+
+    def outcome(
+        self, name: str, queues: PacketQueues, outer_loop: OuterLoop, *, has_ideal_sleep: bool
+    ) -> Outcome:
+        experiment, problem = self._experiment, self._experiment.problem
+        flows = [
+            flow_outcome(experiment, queues, queue, dict(causes))
+            for queue, causes in enumerate(self._causes)
+            if problem.services[queue // 2].flows[queue % 2]
+        ]
+        carried_bps, power_w = (
+            sum(flow.carried_bps for flow in flows),
+            float(np.mean(self._power_w)),
+        )
+        supply = None
+        if experiment.conditions.supply:
+            supply = self._meter.read(has_ideal_sleep=has_ideal_sleep)
+            if self._stated_j:
+                supply.stated_w = float(np.mean(self._stated_j)) / experiment.conditions.frame_s
+        return Outcome(
+            name,
+            flows,
+            problem.user_count,
+            problem.user_count - len({flow.user for flow in flows if not flow.is_satisfied}),
+            sum(flow.late_packets for flow in flows) / max(sum(flow.packets for flow in flows), 1),
+            power_w,
+            sum(flow.in_time_bps for flow in flows),
+            power_w / carried_bps if carried_bps else None,
+            self._greatest_cap_use,
+            outer_loop.error_rate,
+            outer_loop.stated_error_rate,
+            delays_by_kind(experiment, queues),
+            self.violations,
+            supply,
+            self._power_w,
+            self._waiting_bits,
+        )

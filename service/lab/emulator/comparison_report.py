@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from service.lab.emulator.closed_loop import LATE_SHARE_ALLOWED, Outcome
 from service.lab.emulator.comparison_text import (
     COLUMNS,
     UNSATISFIED_HEADING,
@@ -16,8 +15,10 @@ from service.lab.emulator.comparison_text import (
     summary_table,
     unsatisfied_table,
 )
+from service.lab.emulator.outcome import LATE_SHARE_ALLOWED, Outcome
 from service.lab.emulator.page import definitions, html_table, image, page, paragraph
-from service.lab.emulator.schedulers import SCHEDULERS
+from service.lab.emulator.schedulers import described
+from service.lab.emulator.supply_text import detail_tables
 from service.lab.plots.style import house_style, in_units, new_figure
 from service.lab.text import si
 
@@ -34,7 +35,7 @@ COURSE_KEY = (
 def comparison_html(comparison: Comparison, settings: Mapping[str, str]) -> str:
     outcomes = comparison.outcomes
     with house_style():
-        totals = image(_draw_totals(outcomes), "Energy per bit and late packets, by scheduler")
+        totals = image(_draw_totals(outcomes), "Energy and late packets, by scheduler")
         course = _draw_course(outcomes, comparison.frame_s)
         over_time = image(course, "Waiting bits and power over time")
     header, rows = summary_table(outcomes)
@@ -46,6 +47,8 @@ def comparison_html(comparison: Comparison, settings: Mapping[str, str]) -> str:
         html_table(header, rows, text_columns=1),
         *(paragraph(caveat, "warning") for caveat in caveats(comparison)),
     ]
+    for heading, (cells, text_columns) in detail_tables(outcomes).items():
+        sections += [f"<h2>{heading}</h2>", html_table(*cells, text_columns=text_columns)]
     user_header, user_rows = unsatisfied_table(comparison)
     if user_rows:
         sections += [
@@ -53,13 +56,13 @@ def comparison_html(comparison: Comparison, settings: Mapping[str, str]) -> str:
             html_table(user_header, user_rows, text_columns=len(user_header) - 1),
             definitions(causes_in(user_rows)),
         ]
-    described = [SCHEDULERS[outcome.scheduler] for outcome in outcomes]
+    schedulers = [described(outcome.scheduler) for outcome in outcomes]
     sections += [
         "<h2>Queues and power over time</h2>",
         over_time,
         paragraph(COURSE_KEY),
         "<h2>Schedulers</h2>",
-        definitions({scheduler.label: scheduler.summary for scheduler in described}),
+        definitions({scheduler.label: scheduler.summary for scheduler in schedulers}),
         "<h2>Terms</h2>",
         definitions({name: text for name, text in COLUMNS.items() if name in header}),
     ]
@@ -69,15 +72,15 @@ def comparison_html(comparison: Comparison, settings: Mapping[str, str]) -> str:
 def _draw_totals(outcomes: Sequence[Outcome]) -> Figure:
     figure = new_figure(10, 1.3 + 0.45 * len(outcomes))
     energy, late = figure.subplots(1, 2, sharey=True)
-    labels, colours, _ = zip(*(SCHEDULERS[o.scheduler] for o in outcomes), strict=True)
-    joules = [outcome.energy_j_per_bit or 0 for outcome in outcomes]
-    energy.bar_label(
-        energy.barh(labels, joules, color=colours), [si(j, "J", 3) for j in joules], padding=3
-    )
-    energy.set(title="Energy per carried bit", xlim=(0, 1.2 * max(joules) or 1))
+    labels, colours, _ = zip(*(described(o.scheduler) for o in outcomes), strict=True)
+    title, unit = ("Supply power", "W") if outcomes[0].supply else ("Energy per carried bit", "J")
+    costs = np.nan_to_num([outcome.cost for outcome in outcomes], posinf=0)
+    bars = energy.barh(labels, costs, color=colours)
+    energy.bar_label(bars, [si(cost, unit, 3) for cost in costs], padding=3)
+    energy.set(title=title, xlim=(0, 1.2 * max(costs) or 1))
     energy.set_ylim(len(outcomes) - 0.4, -0.6)
     energy.locator_params(axis="x", nbins=5)
-    in_units(energy.xaxis, "J")
+    in_units(energy.xaxis, unit)
     for row, outcome in enumerate(outcomes):
         worst = np.zeros(outcome.users)
         for flow in outcome.flows:
@@ -98,8 +101,9 @@ def _draw_course(outcomes: Sequence[Outcome], frame_s: float) -> Figure:
     starts = np.arange(0, frames, -(-frames // MOST_POINTS))
     lengths = np.diff(starts, append=frames)
     for outcome in outcomes:
-        label, colour, _ = SCHEDULERS[outcome.scheduler]
-        for axes, values in ((queues, outcome.frame_waiting_bits), (power, outcome.frame_power_w)):
+        label, colour, _ = described(outcome.scheduler)
+        power_w = outcome.supply.frame_w if outcome.supply else outcome.frame_power_w
+        for axes, values in ((queues, outcome.frame_waiting_bits), (power, power_w)):
             means = np.add.reduceat(values, starts) / lengths
             is_ours = outcome.scheduler == "schedule"
             axes.plot(
@@ -113,7 +117,8 @@ def _draw_course(outcomes: Sequence[Outcome], frame_s: float) -> Figure:
                 zorder=2 + is_ours,
             )
     queues.set(ylabel="Waiting in all queues", ylim=(0, None))
-    power.set(ylabel="Total power", xlabel="Emulated time (s)", ylim=(0, None))
+    name = "Supply power" if outcomes[0].supply else "Total power"
+    power.set(ylabel=name, xlabel="Emulated time (s)", ylim=(0, None))
     in_units(queues.yaxis, "bit")
     in_units(power.yaxis, "W")
     figure.align_ylabels()

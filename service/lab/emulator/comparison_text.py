@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from service.lab.emulator.closed_loop import LATE_SHARE_ALLOWED, FlowOutcome, Outcome
-from service.lab.emulator.comparison import SATISFIED_SHARE
-from service.lab.emulator.schedulers import SCHEDULERS
+from service.lab.emulator.outcome import LATE_SHARE_ALLOWED, FlowOutcome, Outcome
+from service.lab.emulator.schedulers import described
+from service.lab.emulator.supply_text import Table, detail_tables
+from service.lab.emulator.tuning import SATISFIED_SHARE
 from service.lab.text import ENERGY_KEY, si, table
-
-Table = tuple[list[str], list[list[str]]]
 
 LEAST_BUDGETS_PER_RUN = 10
 NO_CAUSE = "none given"
@@ -21,11 +20,17 @@ COLUMNS = {
     "in time. A flow is one direction of a service.",
     "late": "The share of all packets that miss their delay budget. They are then discarded.",
     "in time": "The rate of the packets that arrive within their budget.",
-    "power": "The mean of the total power of the base station, the users and the relays.",
+    "supply": "The mean power that the base station, the users and the relays draw together.",
+    "kWh a day": "The energy of 24 hours at that power.",
+    "supply / limit": "The limit is a proved least supply power for the same mean rates on a still "
+    "channel, at Shannon's rates and without deadlines.",
+    "power": "The mean of the nodes' transmit powers, each over its amplifier's efficiency.",
     "energy per bit": f"Mean power over rate, {ENERGY_KEY}.",
     "power / limit": "The limit is the proved least power for the same mean rates on a still "
     "channel, at Shannon's rates with the cell's SNR gap, and without caps or deadlines.",
-    "block errors": "The share of transport blocks lost in the second half of the run.",
+    "block errors": "The share of first tries that are lost, in the second half of the run.",
+    "stated": "The share that the grants themselves predicted.",
+    "cycle": "How often a rival with cell DTX wakes, in frames, chosen in its favour.",
     "density": "A rival's transmit power on each subcarrier, chosen in its favour by a sweep.",
     "median request": "The time that the service takes to answer. It delays no packet.",
     "failed requests": "After one, /schedule sends nothing, and a reservation keeps its last plan.",
@@ -54,6 +59,10 @@ def comparison_text(comparison: Comparison) -> str:
     causes = [f"{cause}: {text}" for cause, text in causes_in(rows).items()]
     sections = [
         table(*summary_table(comparison.outcomes), text_columns=1),
+        *(
+            f"{heading}:\n{table(*cells, text_columns=text_columns)}"
+            for heading, (cells, text_columns) in detail_tables(comparison.outcomes).items()
+        ),
         "\n".join([f"{UNSATISFIED_HEADING}:", *unsatisfied, *causes]) if rows else "",
         "\n".join([f"Energy per bit: {ENERGY_KEY}.", *caveats(comparison)]),
         conclusion(comparison.outcomes),
@@ -68,7 +77,12 @@ def conclusion(outcomes: Sequence[Outcome]) -> str:
     late = f"Of all packets, {_percent(first.late_share)} are late."
     if not first.energy_j_per_bit:
         return f"{opening}, and carries no bits. {late}"
-    opening += f" with {si(first.energy_j_per_bit, 'J', 3)} per carried bit."
+    if first.supply:
+        opening += (
+            f" on {si(first.supply.mean_w, 'W', 3)}, or {first.supply.kwh_per_day:.3g} kWh a day."
+        )
+    else:
+        opening += f" with {si(first.energy_j_per_bit, 'J', 3)} per carried bit."
     others = [other for other in others if other.energy_j_per_bit]
     if not others:
         return f"{opening} {late}"
@@ -76,7 +90,7 @@ def conclusion(outcomes: Sequence[Outcome]) -> str:
     name = (
         f"The best of the others, {_label(best)}," if others[1:] else f"Beside it, {_label(best)}"
     )
-    ratio = (best.energy_j_per_bit or 0) / first.energy_j_per_bit
+    ratio = best.cost / first.cost if first.cost else 1.0
     return f"{opening} {name} satisfies {best.satisfied_users} with {ratio:.2f} times that energy."
 
 
@@ -88,6 +102,10 @@ def caveats(comparison: Comparison) -> list[str]:
         found.append(
             f"The run is too short to tell who is satisfied: {si(run_s, 's')} beside a delay "
             f"budget of {si(comparison.longest_budget_s, 's')}. Raise --frames."
+        )
+    if ideal := [_label(o) for o in outcomes if o.supply and o.supply.has_ideal_sleep]:
+        found.append(
+            f"Credited with ideal sleep in each pause, as it orders none: {'; '.join(ideal)}."
         )
     reserved = [flow for o in outcomes if "reservation" in o.scheduler for flow in o.flows]
     if dropped := {flow.service for flow in reserved if flow.unserved_frames}:
@@ -147,17 +165,25 @@ def _unsatisfied_cells(user: str, flows: Sequence[FlowOutcome]) -> list[str]:
 
 def _summary_cells(outcome: Outcome) -> dict[str, str]:
     errors, limit_w = outcome.block_error_rate, outcome.limit_w
+    stated, supply = outcome.stated_error_rate, outcome.supply
     median_s = float(np.median(outcome.latency_s)) if outcome.latency_s else None
     return {
         "scheduler": _label(outcome),
         "satisfied": _satisfied(outcome),
         "late": _percent(outcome.late_share),
         "in time": si(outcome.in_time_bps, "bit/s", 3),
+        "supply": si(supply.mean_w, "W", 3) if supply else "-",
+        "kWh a day": f"{supply.kwh_per_day:.3g}" if supply else "-",
+        "supply / limit": f"{supply.mean_w / supply.limit_w:.2f}"
+        if supply and supply.limit_w
+        else "-",
         "power": si(outcome.mean_power_w, "W", 3),
         "energy per bit": si(outcome.energy_j_per_bit, "J", 3),
         "power / limit": f"{outcome.mean_power_w / limit_w:.2f}" if limit_w else "-",
         "block errors": "-" if errors is None else _percent(errors),
+        "stated": "-" if stated is None else _percent(stated),
         "density": si(outcome.density_w, "W", 3),
+        "cycle": str(outcome.cycle_frames or "-"),
         "median request": si(median_s, "s", 3),
         "failed requests": ", ".join(f"{n} {code}" for code, n in outcome.failures.items()) or "-",
     }
@@ -166,7 +192,7 @@ def _summary_cells(outcome: Outcome) -> dict[str, str]:
 def _rank(outcome: Outcome) -> tuple[float, float]:
     """As a rival's density is chosen: enough satisfied users first, then the least energy."""
     counted_users = min(outcome.satisfied_users, SATISFIED_SHARE * outcome.users)
-    return -counted_users, outcome.energy_j_per_bit or 0
+    return -counted_users, outcome.cost
 
 
 def _satisfied(outcome: Outcome) -> str:
@@ -178,4 +204,4 @@ def _percent(share: float) -> str:
 
 
 def _label(outcome: Outcome) -> str:
-    return SCHEDULERS[outcome.scheduler].label
+    return described(outcome.scheduler).label

@@ -8,10 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from schemas.requests import AllocateRequest
+from schemas.scenario import Radio
 from schemas.schedule import Modem as WireModem
+from schemas.supply import NodeSupply, Supply
 from service.client import Document
 from service.errors import InvalidRequestError
+from service.lab.emulator.channel import Channel
 from service.lab.emulator.controller import GainsAt
+from service.lab.emulator.supplies import SupplyProfile
 from service.lab.emulator.traffic import BEST_EFFORT_KINDS, Arrivals, draw_arrivals
 from service.model.modem import Modem
 from service.model.problem import Problem
@@ -21,6 +25,7 @@ from service.wire.numerology import to_modem
 from service.wire.scenario import to_problem
 
 CACHED_GAINS = 50_000_000  # Fading is dear to draw, and each scheduler asks for the same.
+NO_DRAW = NodeSupply(send_w=0, receive_w=0, idle_w=0)
 
 
 @dataclass(frozen=True)
@@ -28,12 +33,19 @@ class Conditions:
     frames: int
     frame_s: float = 0.01
     feedback_delay_s: float = 0.0
-    is_still: bool = False  # The channel never changes.
     modem: WireModem | None = None
     receiver_loss_db: float = 0.0  # How much worse the true receiver is than the modem's curves.
     outer_loop_step_db: float = 0.25
     discards_late: bool = True
     seed: int = 0
+    supply: SupplyProfile | None = None
+    active_users: Sequence[int] = ()  # How many have traffic, in each equal part of the run.
+    stated_doppler_factor: float = 1.0  # What the schedulers are told, over the truth.
+    wideband_reports: bool = False  # A user's link is reported by its mean over the band.
+
+    @property
+    def run_s(self) -> float:
+        return self.frames * self.frame_s
 
 
 @dataclass(frozen=True)
@@ -44,10 +56,28 @@ class Experiment:
     request: Document  # For /allocate, without its gains.
     problem: Problem
     modem: Modem | None
-    gains_at: GainsAt
+    channel: Channel
     arrivals: list[Arrivals]
+    kinds: list[str]  # Each service's kind of traffic, or else its id.
     flow: Ints  # (queues,): 2 * user + direction
     max_delay_s: Floats  # (queues,); infinite for best effort
+    steps_per_frame: int = 1  # Bits arrive at the end of a step, and the queues count in these.
+
+    @property
+    def step_s(self) -> float:
+        return self.conditions.frame_s / self.steps_per_frame
+
+    @property
+    def steps(self) -> int:
+        return self.conditions.frames * self.steps_per_frame
+
+    @property
+    def relay_count(self) -> int:
+        return len(self.problem.nodes) - 1 - self.problem.user_count
+
+    @functools.cached_property
+    def user_ids(self) -> list[str | None]:
+        return [user.get("id") for user in self.request["channels"].get("users", [{}])]
 
     @functools.cached_property
     def queues_of_flow(self) -> list[list[int]]:
@@ -57,22 +87,55 @@ class Experiment:
             found[self.flow[queue]].append(queue)
         return found
 
+    @functools.cached_property
+    def node_supplies(self) -> list[NodeSupply]:
+        supply = self.conditions.supply.supply if self.conditions.supply else Supply()
+        users, relays = [supply.user] * self.problem.user_count, [supply.relay] * self.relay_count
+        return [node or NO_DRAW for node in (supply.bs, *users, *relays)]
+
+    @functools.cached_property
+    def stated_doppler_hz(self) -> Floats:
+        """(users,)"""
+        if self.channel.doppler_hz is None:
+            return np.zeros(self.problem.user_count)
+        return self.channel.doppler_hz * self.conditions.stated_doppler_factor
+
+    @functools.cached_property
+    def gains_at(self) -> GainsAt:
+        """In the 32 bits of a packed report, so that a fresh report is the exact truth."""
+        channel, reserved = self.channel, list(self.problem.reserved_subcarriers)
+
+        @functools.lru_cache(max(CACHED_GAINS // self.problem.user_gain.size, 2))
+        def cached(time_s: float) -> Floats:
+            gains: Floats = channel.gains_at(time_s).astype("<f4")
+            gains[0][:, reserved] = 0
+            return gains
+
+        return lambda time_s: cached(0.0 if channel.is_still else round(time_s, 12))
+
 
 def new_experiment(
-    request: AllocateRequest, gains_at: GainsAt, conditions: Conditions, kinds: Sequence[str] = ()
+    request: AllocateRequest, channel: Channel, conditions: Conditions, kinds: Sequence[str] = ()
 ) -> Experiment:
     """`kinds` is each user's traffic, where the request is a preset's."""
+    if conditions.supply:
+        radio = (request.radio or Radio()).model_copy(update=conditions.supply.efficiencies)
+        request = request.model_copy(update={"radio": radio})
     problem, frame_s = to_problem(request, Limits()), conditions.frame_s
     if not problem.services:
         raise InvalidRequestError.at("services", "is empty, so there is nothing to emulate")
-    arrivals, max_delay_s = [], []
+    if (most := max(conditions.active_users, default=0)) > problem.user_count:
+        raise InvalidRequestError(
+            f"{most} users cannot be active in a cell of {problem.user_count}"
+        )
+    arrivals, max_delay_s, names = [], [], []
     for index, service in enumerate(problem.services):
         kind = kinds[index % len(kinds)] if kinds else None
+        names.append(kind or service.id.removeprefix(f"{request.services[index].user}-"))
         for direction, flow in enumerate(service.flows):
             rng = np.random.default_rng([conditions.seed, index, direction])
-            arrivals.append(
-                draw_arrivals(flow, kind, direction, frame_s, conditions.frames * frame_s, rng)
-            )
+            drawn = draw_arrivals(flow, kind, direction, frame_s, conditions.run_s, rng)
+            arrivals.append(_while_active(drawn, service.user, conditions))
             max_delay_s.append((kind not in BEST_EFFORT_KINDS and service.max_delay_s) or math.inf)
     band = problem.bandwidth_hz, len(problem.noise_w)
     gainless = request.model_dump(exclude_none=True, exclude={"channels"})
@@ -85,20 +148,17 @@ def new_experiment(
         gainless | {"channels": {"users": users} if users else {}},
         problem,
         to_modem(conditions.modem, frame_s, *band) if conditions.modem else None,
-        _as_reported(gains_at, problem, conditions.is_still),
+        channel,
         arrivals,
+        names,
         np.array([2 * s.user + d for s in problem.services for d in range(2)], np.int32),
         np.array(max_delay_s),
     )
 
 
-def _as_reported(gains_at: GainsAt, problem: Problem, is_still: bool) -> GainsAt:
-    """In the 32 bits of a packed report, so that a fresh report is the exact truth."""
-
-    @functools.lru_cache(max(CACHED_GAINS // problem.user_gain.size, 2))
-    def cached(time_s: float) -> Floats:
-        gains: Floats = gains_at(time_s).astype("<f4")
-        gains[0][:, list(problem.reserved_subcarriers)] = 0
-        return gains
-
-    return lambda time_s: cached(0.0 if is_still else round(time_s, 12))
+def _while_active(arrivals: Arrivals, user: int, conditions: Conditions) -> Arrivals:
+    if not (counts := conditions.active_users):
+        return arrivals
+    part = (arrivals.time_s / conditions.run_s * len(counts)).astype(int)
+    is_kept = user < np.take(counts, part, mode="clip")
+    return Arrivals(arrivals.time_s[is_kept], arrivals.bits[is_kept])

@@ -13,6 +13,11 @@ SCHEDULERS = {
     "schedule": Described(
         "/schedule", "#0b6bcb", "This service, asked in each frame with the real queues."
     ),
+    "schedule-radiated": Described(
+        "/schedule, no supply",
+        "#7fb2e6",
+        "The same, but told of no supply, so that it minimises the power that is radiated.",
+    ),
     "reservation": Described(
         "reservation",
         "#8c8c8c",
@@ -37,4 +42,15 @@ SCHEDULERS = {
         "A rival, modified largest weighted delay first: proportional fair, weighted by "
         "how much of its delay budget the oldest packet has used.",
     ),
+    "cell-dtx": Described(
+        "cell DTX",
+        "#7a4fb5",
+        "A rival, discontinuous transmission: it wakes once in a cycle, sends all that waits "
+        "through some of the relays, and sleeps.",
+    ),
 }
+NEED_SUPPLY = ("schedule-radiated", "cell-dtx")
+
+
+def described(name: str) -> Described:
+    return SCHEDULERS.get(name) or Described(name, "#00838f", "A function of the user's own.")
