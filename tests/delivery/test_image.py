@@ -125,13 +125,15 @@ def test_the_image_serves_without_compiling(image, tmp_path, has_avx2):
             f"http://127.0.0.1:{port}/allocate", json=request, trust_env=False, timeout=60
         )
         family = container.children(recursive=True)
-        (worker,) = (member for member in family if "service.workers.child" in member.cmdline())
-        assert worker.uids().effective == 10001
+        workers = [member for member in family if "service.workers.child" in member.cmdline()]
+        assert {worker.uids().effective for worker in workers} == {10001}
 
     assert_holds(request, response.json())
     assert "data loaded" in log.read_text()
     assert "data saved" not in log.read_text()
-    code = "from service import compiled as c; print(c.cache_directory(), c.current_target()[1])"
+    code = (
+        "import service.numerics.compiled as c; print(c.cache_directory(), c.current_target()[1])"
+    )
     directory, cpu = output(*inside, "python", "-c", code).split()
     assert f"data loaded from '{directory}/" in log.read_text()
     assert cpu == ("x86-64-v3" if has_avx2 else "generic")
