@@ -61,7 +61,8 @@ class DaskPool:
         running = DaskJob(worker, job, reply)
         running.outcome.add_done_callback(self._advance)
         self._in_background(running.see_through())
-        if job.is_frame:
+        # A frame that takes long to parse silences each worker in turn, so it is moved only once.
+        if job.is_frame and not job.is_last_try:
             self._in_background(running.watch(lambda: self._has_other_than(worker)))
         return True
 

@@ -22,7 +22,7 @@ class Dispatcher:
             except WorkerLostError:
                 if job.remaining_s <= 0:
                     raise
-                reply = await lane.run(job)
+                reply = await lane.run(dataclasses.replace(job, is_last_try=True))
         except MtwfError as error:
             reply = Reply.refusing(error)
         if job.operation == "split_batch" and reply.status == 200:

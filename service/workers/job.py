@@ -28,6 +28,7 @@ class Job:
     body: bytes
     limits: Limits
     arrival_s: float  # On the monotonic clock of the process that holds the job.
+    is_last_try: bool = False
 
     @property
     def is_frame(self) -> bool:
