@@ -181,6 +181,8 @@ UNREADABLE = {
     "a padded footer": (text("prb,a,b,c", by_tone(), "Confidential,,,"), "footer"),
     "a footer with digits": (text("prb,a,b,c", by_tone(), "Saved 2026-12-21 10:15"), "footer"),
     "decimal commas": ("1,5\n2\n0,25", "decimal commas"),
+    "two footers": (text("prb,a,b,c", by_tone(), "Page 1,,,", "Page 2,,,"), "footer"),
+    "a padded title": (text(by_tone()[:4], "Upper band,,,", by_tone()[4:]), "second title"),
     "a count": (text("prb,a,b,c", by_tone(), "Rows,8,,"), "footer"),
     "a footer under names": (text(f"relay,{TONES}", named(), "Source: lab" + "," * 8), "footer"),
     "a footer under lines": (long() + "Saved by the logger\n", "footer"),
@@ -188,6 +190,7 @@ UNREADABLE = {
     "a mistyped name": (long({(3, 0): "nroth"}), "line 5: relay 'nroth'.*'north'"),
     "another case": (long({(n, 0): "North" for n in range(4)}), "'[Nn]orth'.*correct"),
     "a mistyped number": (long({(3, 1): 33}), "line 5: subcarrier '33'.*'3'"),
+    "no labels": (long({(n, 0): "" for n in range(24)}), "the label is missing"),
     "a letter for a digit": (long({(8, 1): "O"}), "subcarrier 'O'.*'0'"),
     "Touchstone": ("! bench\n# GHz S RI R 50\n" + PORTS, "Touchstone"),
     "Touchstone 2": ("[Version] 2.0\r\n#hz s db\r\n" + PORTS, "Touchstone"),
@@ -282,3 +285,13 @@ def test_a_log_that_was_cut_off_has_no_dead_links():
     lines = log("frame,rb,mag", range(6), range(8)).split()
     (end,) = ends(text(*lines[:-3]), as_trace=True)
     assert "ends within its last snapshot" in end
+
+
+@pytest.mark.parametrize(
+    "case", [case for case, (_, cause) in UNREADABLE.items() if cause == "footer"]
+)
+def test_deleting_the_named_lines_leaves_the_true_gains(case):
+    lines = UNREADABLE[case][0].splitlines()
+    while isinstance(end := ends(text(*lines))[0], str):
+        del lines[int(re.search(r"line (\d+).*delete it", end)[1]) - 1]
+    np.testing.assert_allclose(end, GAINS[np.argsort(NAMES)] if "gain_db" in lines[0] else GAINS)

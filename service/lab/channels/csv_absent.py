@@ -1,6 +1,7 @@
 """Why a table with one gain a line lacks lines: a mistyped label, an early end, or dead links."""
 
 import difflib
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -79,8 +80,9 @@ def _is_unlike(place: int, labels: Labels) -> bool:
         return len(others) > 1 and len(kinds) == 1 and pattern(label) not in kinds
     if not isinstance(value := number(label), float):
         return True
-    step, distance = np.diff(sorted(values)).min(), min(abs(value - other) for other in values)
-    return bool(distance > 3 * step or distance < step / 3)
+    step = min(high - low for low, high in itertools.pairwise(sorted(values)))
+    distance = min(abs(value - other) for other in values)
+    return distance > 3 * step or distance < step / 3
 
 
 def _are_alike(first: str, second: str) -> bool:

@@ -33,18 +33,20 @@ def refuse_stray_lines(rows: list[Row], above: list[Row], declared: Declared) ->
             f"line {rows[-1].line} is unlike the rows above; delete it if it is a footer, "
             "or write NaN for each value that it lacks"
         )
-    for row, below in itertools.pairwise(rows):
-        is_title = len(row.cells) == 1 < width and _is_text(row.cells[0])
-        if is_title and (
-            below.cells in headings or below.cells[0] == rows[0].cells[0] != row.cells[0]
-        ):
+    kinds = {_kind(row.cells[0]) for row in rows if len(row.cells) > 1}
+    is_numbered = all("#" in kind for kind in kinds)
+    for row, below in itertools.pairwise(rows[1:]):
+        name, first = row.cells[0], rows[0].cells[0]
+        is_bare = len(row.cells) == 1 < width and _is_text(name)
+        is_odd = is_numbered and _kind(name) not in {*kinds, "dc"}
+        if is_bare and (is_odd or below.cells in headings or below.cells[0] == first != name):
             raise InvalidRequestError(f"line {row.line} is a second title; {SECOND_TABLE}")
 
 
 def _is_footer(last: Row, rows: list[Row], width: int, declared: Declared) -> bool:
     column, name = next((column, cell) for column, cell in enumerate(last.cells) if cell)
-    names = {row.cells[column] for row in rows if len(row.cells) > column}
-    if not (_is_text(name) and names) or name in names or _kind(name) in map(_kind, names):
+    names = {row.cells[column] for row in rows if len(row.cells) > column + 1}
+    if not (_is_text(name) and names) or _kind(name) in map(_kind, names):
         return False
     is_numbered = all("#" in _kind(other) for other in names)
     if len(last.cells) == width:

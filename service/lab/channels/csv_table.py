@@ -143,7 +143,9 @@ def _label_axes(headings: list[str], rows: list[Row], declared: Declared) -> dic
 
 def _could_label(axis: str, cells: Sequence[str]) -> bool:
     """Gains may stand under a heading such as `relay` too."""
-    if axis in (SNAPSHOTS, INDEX) or all_whole(cells) or any(c and is_word(c) for c in cells):
+    if axis in (SNAPSHOTS, INDEX) or not any(cells):
+        return True
+    if all_whole(cells) or any(cell and is_word(cell) for cell in cells):
         return True
     values = [number(cell) for cell in cells]
     real = [value for value in values if isinstance(value, float) and not math.isnan(value)]

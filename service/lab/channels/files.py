@@ -98,6 +98,8 @@ def _choose(arrays: Arrays, name: str | None) -> str:
 
 def _refuse_paths(chosen: str, shapes: dict[str, tuple[int, ...]]) -> None:
     """Coefficients are of paths, not subcarriers, if delays of that number lie beside them."""
+    struct = chosen.rpartition(".")[0]
+    shapes = {name: shape for name, shape in shapes.items() if name.rpartition(".")[0] == struct}
     leaves = {name: name.rpartition(".")[2] for name in shapes}
     sides = {name: [size for size in shape if size > 1] or [1] for name, shape in shapes.items()}
     if FREQUENCY_WORDS.intersection(words(leaves[chosen])):
