@@ -67,16 +67,19 @@ async def _unpack(body: bytes, limits: Limits, reserve: Reserve) -> bytes:
 
 
 def _inflate(body: bytes) -> Iterator[bytes]:
-    stream = zlib.decompressobj(GZIP_OR_ZLIB)
-    for start in range(0, len(body), STEP_BYTES):
-        yield stream.decompress(body[start : start + STEP_BYTES], STEP_BYTES)
-        while stream.unconsumed_tail and not stream.eof:
-            yield stream.decompress(stream.unconsumed_tail, STEP_BYTES)
-        if stream.unused_data:
-            raise zlib.error("more bytes follow its end")
-    yield stream.flush()
-    if not stream.eof:
-        raise zlib.error("it is cut short")
+    """Gzip may hold several members, as bgzip and `cat` of two files write it."""
+    stream, start = zlib.decompressobj(GZIP_OR_ZLIB), 0
+    while not stream.eof or start < len(body):
+        if stream.eof:
+            if not body.startswith(GZIP_MAGIC, start):
+                raise zlib.error("more bytes follow its end")
+            stream = zlib.decompressobj(GZIP_OR_ZLIB)
+        step = memoryview(body)[start : start + STEP_BYTES]
+        piece = stream.decompress(step, STEP_BYTES)
+        if not (step or piece or stream.eof):
+            raise zlib.error("it is cut short")
+        start += len(step) - len(stream.unused_data if stream.eof else stream.unconsumed_tail)
+        yield piece
 
 
 def _check_size(size_bytes: int, limits: Limits) -> None:
