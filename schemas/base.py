@@ -1,6 +1,6 @@
 """What all wire models share, including the forms that common JSON writers give to lists."""
 
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_origin
 
 from pydantic import (
     BaseModel,
@@ -22,20 +22,21 @@ class WireModel(BaseModel):
 class RequestModel(WireModel):
     @model_validator(mode="before")
     @classmethod
-    def _drop_blanks(cls, data: Any) -> Any:
-        """null stands for an optional field that is left out, and so does MATLAB's []."""
+    def _read_blanks(cls, data: Any) -> Any:
+        """null and MATLAB's [] stand for an optional field that is left out.
+
+        For a required list, null stands for [], since that is how Go writes an empty one.
+        """
         if not isinstance(data, dict) or (None not in data.values() and [] not in data.values()):
             return data
-        return {
-            name: value
-            for name, value in data.items()
-            if not (value is None or value == []) or cls._keeps_blank(name, data)
-        }
-
-    @classmethod
-    def _keeps_blank(cls, name: str, data: dict[str, Any]) -> bool:
-        field = cls.__pydantic_fields__.get(name)
-        return field is None or field.is_required()
+        kept = {}
+        for name, value in data.items():
+            field = cls.__pydantic_fields__.get(name)
+            if field is None or not (value is None or value == []):
+                kept[name] = value
+            elif field.is_required():
+                kept[name] = [] if get_origin(field.annotation) is list else value
+        return kept
 
 
 def _lower_case(value: Any) -> Any:

@@ -86,8 +86,8 @@ class Notice(WireModel):
     """Something that deserves a look but breaks nothing."""
 
     code: str
-    """modulation_limit, implausible_power, implausible_gain, field_not_used or warm_start_repaired.
-    More may be added."""
+    """modulation_limit, implausible_power, implausible_gain, single_subcarrier, field_not_used,
+    warm_start_repaired, state_ignored or late. More may be added."""
     message: str
     """The explanation, for people."""
 

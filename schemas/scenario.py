@@ -3,7 +3,7 @@
 The numeric bounds are far outside real use. They keep every later product within a float's range.
 """
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, GetJsonSchemaHandler, field_validator, model_validator
 from pydantic.json_schema import JsonSchemaValue
@@ -82,18 +82,13 @@ class Channels(RequestModel):
     user_relay: Matrix | None = None
     """Gains between the only user and each relay: relays x subcarriers, in channels.unit."""
     users: Items[User] | None = None
-    """Several users, in place of user_relay. An empty list is an idle cell."""
+    """Several users, in place of user_relay. With neither, the cell is idle."""
     packed: PackedGains | None = None
     """The gains in binary form, in place of bs_relay and every user_relay."""
 
-    @classmethod
-    def _keeps_blank(cls, name: str, data: dict[str, Any]) -> bool:
-        is_idle_cell = name == "users" and data.get("user_relay") in (None, [])
-        return is_idle_cell or super()._keeps_blank(name, data)
-
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
-        if self.packed is None and (self.user_relay is None) == (self.users is None):
+        if self.packed is None and self.user_relay is not None and self.users is not None:
             raise ValueError("give exactly one of user_relay (one user) and users (a list)")
         return self
 

@@ -14,6 +14,7 @@ from service.model.evaluation import Finding
 from service.model.problem import Node, Problem
 from service.numerics.arrays import Floats
 from service.settings import Limits
+from service.wire.channel_warnings import channel_warnings
 from service.wire.faults import excerpt
 from service.wire.gains import power_gains
 from service.wire.limits import enforce
@@ -42,7 +43,7 @@ def to_cell(cell: wire.Cell, limits: Limits) -> Problem:
         bs_gain,
         user_gain,
         (),
-        _nodes(radio, users, relays),
+        _nodes(radio, users, len(user_gain), relays),
         10 ** (radio.snr_gap_db / 10),
         radio.max_bits_per_symbol or math.inf,
         frozenset(reserved),
@@ -58,7 +59,10 @@ def service_users(
     enforce(limits, "max_pairings", pairings, "services", "pairings (subcarriers x services)")
     _index_by_id(services, "services")
     if services and not problem.user_count:
-        raise InvalidRequestError.at("services", "must be empty, since channels.users is")
+        cause = "channels has neither user_relay (one user) nor users"
+        if cell.channels.packed is not None:
+            cause = "channels.packed holds the base station's gains only"
+        raise InvalidRequestError.at("services", f"must be empty in a cell without users: {cause}")
     index_of: dict[str | None, int] = {u.id: i for i, u in enumerate(cell.channels.users or ())}
     if problem.user_count == 1:
         index_of[None] = 0
@@ -74,13 +78,7 @@ def service_users(
 
 
 def cell_warnings(cell: wire.Cell, problem: Problem) -> list[Finding]:
-    if cell.channels.unit != "db":
-        return []
-    gains = np.delete(problem.bs_gain, list(problem.reserved_subcarriers), axis=1)
-    if gains.size == 0 or gains.min() <= 100:
-        return []
-    message = "every gain of the base station is above +20 dB; if these are losses, negate them"
-    return [Finding("implausible_gain", message)]
+    return channel_warnings(cell.channels, problem)
 
 
 def _check_reserved(reserved: list[int], subcarriers: int) -> None:
@@ -114,11 +112,13 @@ def _noise_w(noise: wire.Noise, bandwidth_hz: float, subcarriers: int) -> Floats
     return np.array(noise.subcarrier_power_w, np.float64)
 
 
-def _nodes(radio: wire.Radio, users: list[wire.User] | None, relays: int) -> tuple[Node, ...]:
+def _nodes(
+    radio: wire.Radio, users: list[wire.User] | None, user_count: int, relays: int
+) -> tuple[Node, ...]:
     return _nodes_of(
         (radio.bs_max_power_w, radio.user_max_power_w, radio.relay_max_power_w),
         (radio.bs_efficiency, radio.user_efficiency, radio.relay_efficiency),
-        ((None, None),) if users is None else tuple((u.id, u.max_power_w) for u in users),
+        tuple((u.id, u.max_power_w) for u in users) if users else ((None, None),) * user_count,
         relays,
     )
 

@@ -12,11 +12,11 @@ from service.numerics.arrays import Floats
 from service.settings import Limits
 from service.wire.faults import COMPLEX_HINT
 from service.wire.limits import enforce
-from service.wire.packed import PACKED_PATH, unpack
+from service.wire.packed import PACKED_PATH, decode, unpack
 
 Matrix = list[list[float]]
 
-BS_PATH = "channels.bs_relay"
+BS_PATH, ONLY_USER_PATH = "channels.bs_relay", "channels.user_relay"
 MAX_GAIN = 1e30
 MAX_VALUE = {"linear": MAX_GAIN, "amplitude": MAX_GAIN**0.5, "db": 300.0}
 
@@ -25,8 +25,8 @@ def power_gains(channels: Channels, limits: Limits) -> tuple[Floats, Floats]:
     """The base station's (relays, subcarriers) and the users' (users, relays, subcarriers)."""
     enforce(limits, "max_users", len(channels.users or ()), "channels.users", "users")
     matrices = {BS_PATH: channels.bs_relay}
-    if channels.users is None or channels.user_relay is not None:
-        matrices["channels.user_relay"] = channels.user_relay
+    if channels.user_relay is not None:
+        matrices[ONLY_USER_PATH] = channels.user_relay
     for index, user in enumerate(channels.users or ()):
         matrices[f"channels.users[{index}].user_relay"] = user.user_relay
     if channels.packed is None:
@@ -66,9 +66,13 @@ def _from_packed(
     for path, matrix in matrices.items():
         if matrix is not None:
             raise InvalidRequestError.at(path, "must be left out: channels.packed holds every gain")
+    data = decode(packed.float32)
+    # Where no user is named, the size tells an idle cell from one with a single user.
+    if len(matrices) == 1 and len(data or b"") != 4 * packed.relays * packed.subcarriers:
+        matrices = matrices | {ONLY_USER_PATH: None}
     shape = len(matrices), packed.relays, packed.subcarriers
     _enforce_size(shape, limits, "channels.packed.relays", "channels.packed.subcarriers")
-    values = unpack(packed.float32, shape)
+    values = unpack(data, shape)
     if fault := _first_fault(values, unit):
         (index, row, column), cause = fault
         place = f"{list(matrices)[index]}[{row}][{column}]"

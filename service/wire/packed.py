@@ -12,9 +12,9 @@ from service.errors import InvalidRequestError
 PACKED_PATH = "channels.packed.float32"
 
 
-def unpack(text: str, shape: tuple[int, int, int]) -> NDArray[np.float32]:
-    """A read-only array of (matrices, relays, subcarriers)."""
-    data, expected_bytes = _decode(text), 4 * math.prod(shape)
+def unpack(data: bytes | None, shape: tuple[int, int, int]) -> NDArray[np.float32]:
+    """A read-only array of (matrices, relays, subcarriers), from what `decode` gave."""
+    expected_bytes = 4 * math.prod(shape)
     if data is not None and len(data) == expected_bytes:
         return np.frombuffer(data, "<f4").reshape(shape)
     matrices, relays, subcarriers = shape
@@ -28,7 +28,8 @@ def unpack(text: str, shape: tuple[int, int, int]) -> NDArray[np.float32]:
     )
 
 
-def _decode(text: str) -> bytes | None:
+def decode(text: str) -> bytes | None:
+    """None if it is not base64."""
     with contextlib.suppress(ValueError):
         return pybase64.b64decode(text, validate=True)
     with contextlib.suppress(ValueError):  # Many encoders break their lines.

@@ -69,7 +69,7 @@ def _split_batch(document: Any, limits: Limits) -> tuple[bytes, ...]:
     requests = document.get("requests") if isinstance(document, dict) else None
     requests = [requests] if isinstance(requests, dict) else requests
     validate(BatchRequest, document | {"requests": []} if isinstance(requests, list) else document)
-    assert isinstance(requests, list)
+    requests = requests or []  # From null.
     enforce(limits, "max_batch_size", len(requests), "requests", "requests in the batch")
     return tuple(map(_encode, requests))
 

@@ -2,8 +2,18 @@
 
 import pytest
 
-from schemas.examples import ALLOCATE, EVALUATE
-from tests.support import ALGORITHMS, BRIEF, allocate, changed, codes, evaluate, timeless
+from schemas.examples import ALLOCATE, EVALUATE, SCHEDULE
+from tests.support import (
+    ALGORITHMS,
+    BRIEF,
+    allocate,
+    changed,
+    codes,
+    evaluate,
+    refusal,
+    schedule,
+    timeless,
+)
 
 IDLE = changed("channels", {"bs_relay": [[1e-11] * 3] * 2, "users": []}) | {"services": []}
 
@@ -47,3 +57,27 @@ def test_an_idle_cell_sends_nothing(algorithm):
 
 def test_no_users_beside_user_relay_is_still_matlabs_blank():
     assert timeless(allocate(changed("channels.users", []))) == timeless(allocate(ALLOCATE))
+
+
+@pytest.mark.parametrize("users", [{"users": None}, {"users": []}, {}], ids=str)
+@pytest.mark.parametrize("services", [None, []], ids=str)
+def test_every_spelling_of_an_idle_cell_on_every_route(http, users, services):
+    idle = IDLE | {"channels": {"bs_relay": [[1e-11] * 3] * 2} | users, "services": services}
+    del idle["options"]
+    for path, own in [
+        ("/allocate", {}),
+        ("/evaluate", {"subcarriers": None}),
+        ("/schedule", {"frame_s": 0.01}),
+    ]:
+        answer = http.post(path, json=idle | own).json()
+        assert answer["node_power"] == {"bs_w": 0, "users_w": [], "relays_w": [0, 0]}
+
+
+def test_null_is_an_empty_list_but_no_other_required_value(http):
+    assert http.post("/allocate/batch", json={"requests": None}).json() == {"results": []}
+    assert schedule(SCHEDULE | {"services": []})["services"] == []
+    assert http.post("/schedule", json=SCHEDULE | {"services": None}).json()["services"] == []
+    for field in ("noise", "bandwidth_hz"):
+        assert "not null" in refusal(ALLOCATE | {field: None})["detail"]
+    without_services = {name: value for name, value in ALLOCATE.items() if name != "services"}
+    assert refusal(without_services)["detail"] == "services: is required"

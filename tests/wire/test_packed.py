@@ -95,3 +95,12 @@ def test_the_limits_hold_before_anything_is_decoded(sizes, setting):
 )
 def test_a_matrix_beside_it_is_refused(channels, path):
     assert refusal(packed(text(VALUES), **channels))["errors"][0]["path"] == path
+
+
+@pytest.mark.parametrize("users", [{"users": []}, {"users": None}, {}], ids=str)
+def test_without_named_users_the_size_tells_one_user_from_none(users):
+    """Generated Java clients send [] for a list that was never set."""
+    assert timeless(allocate(packed(text(VALUES), **users))) == timeless(allocate(ALLOCATE))
+    no_user = packed(text(VALUES[:6]), **users)
+    assert allocate(no_user | {"services": []})["node_power"]["users_w"] == []
+    assert "packed holds the base station's gains only" in refusal(no_user)["detail"]
