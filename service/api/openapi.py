@@ -58,17 +58,22 @@ class _PlainSchemas(GenerateJsonSchema):
 
     def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:
         described = super().model_schema(schema)
-        if schema["cls"].__module__ == responses.__name__:  # Answers may gain fields.
-            described.pop("additionalProperties", None)
+        if self.mode == "serialization":  # Answers may gain fields; Go's generator must be told.
+            described["additionalProperties"] = True
         return described
+
+    def float_schema(self, schema: core_schema.FloatSchema) -> JsonSchemaValue:
+        """Without a format, Go's generators choose 32 bits."""
+        return super().float_schema(schema) | {"format": "double"}
 
 
 def complete_document(document: dict[str, Any]) -> None:
     """Add, in place, what FastAPI cannot know of routes that take their bodies unparsed."""
-    models: list[type[BaseModel]] = [responses.Problem, responses.Health]
-    models += [model for body in BODIES.values() for model in body[:2]]
+    answers: list[type[BaseModel]] = [responses.Problem, responses.Health]
+    answers += [body[1] for body in BODIES.values()]
     _, schemas = models_json_schema(
-        [(model, "validation") for model in models],
+        [(body[0], "validation") for body in BODIES.values()]
+        + [(model, "serialization") for model in answers],
         ref_template=REFERENCE,
         schema_generator=_PlainSchemas,
     )

@@ -30,6 +30,14 @@ def test_schema_fields(http):
     assert_keeps(fields, RELEASED["fields"])
 
 
+def test_the_enums_of_answers_gain_no_values(http):
+    """Some generated clients fail on one. `algorithm` only repeats what the caller asked for."""
+    fields = surface.schema_fields(http.get("/openapi.json").json())
+    for name, field in RELEASED["fields"].items():
+        if name.partition(".")[0] in dir(responses) and name != "AllocateResponse.algorithm":
+            assert set(fields[name].get("enum", ())) == set(field.get("enum", ())), name
+
+
 @pytest.mark.parametrize("part", ["flags", "settings", "error_codes", "make_targets"])
 def test_the_command_and_its_surroundings(part):
     assert_keeps(getattr(surface, part)(), RELEASED[part])

@@ -20,6 +20,17 @@ UNIT_BY_SUFFIX = {
 }
 
 
+def parts(value):
+    """Every object within, and within those that it refers to."""
+    if isinstance(value, dict):
+        yield value
+        if "$ref" in value:
+            yield from parts(DOCUMENT["components"]["schemas"][value["$ref"].rpartition("/")[2]])
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from parts(item)
+
+
 def test_the_committed_document_is_current(http):
     assert http.get("/openapi.json").json() == DOCUMENT, "run `make openapi`"
 
@@ -53,6 +64,18 @@ def test_generated_clients_keep_their_order_of_arguments(model, released):
         schema["properties"], key=lambda name: name not in schema.get("required", ())
     )
     assert arguments[: len(released.split())] == released.split()
+
+
+def test_every_number_has_64_bits():
+    numbers = [part for part in parts(DOCUMENT["components"]) if part.get("type") == "number"]
+    assert {number.get("format") for number in numbers} == {"double"}
+
+
+@pytest.mark.parametrize(("side", "is_open"), [("requestBody", False), ("responses", True)])
+def test_answers_are_open_to_new_fields_and_requests_are_not(side, is_open):
+    sides = [op.get(side) for path in DOCUMENT["paths"].values() for op in path.values()]
+    models = [part for part in parts(sides) if "properties" in part]
+    assert {model.get("additionalProperties") for model in models} == {is_open}
 
 
 def test_the_least_percentile_is_the_true_one():

@@ -25,6 +25,7 @@ console.log(
   JSON.stringify({
     allocatedW: answer?.total_power_w,
     evaluatedW: score?.total_power_w,
+    feasible: score?.feasible,
     rateBps: score?.services[0].uplink?.rate_bps,
     scheduledBits: frame?.services[0].uplink_bits,
     code: error?.code,
