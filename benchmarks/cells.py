@@ -8,8 +8,9 @@ from schemas.requests import AllocateRequest
 from schemas.schedule import Modem
 from service.lab.emulator.channel import modelled_channel
 from service.lab.emulator.experiment import Conditions, new_experiment
+from service.lab.emulator.standard.layout import DOPPLER_HZ, standard_experiment
 from service.lab.emulator.supplies import supply_profile
-from service.lab.presets import CELLS, path_gains, preset_request
+from service.lab.presets import CELLS, STANDARD_CELLS, path_gains, preset_request
 
 OVERLOAD = ("voice", "video", "video", "gaming", "web", "web")  # Twice the preset's bits.
 
@@ -19,6 +20,17 @@ def preset_experiment(preset, users, seed, *, traffic=None, **given):
     cell = CELLS[preset]
     cell = dataclasses.replace(cell, traffic=traffic or cell.traffic)
     return cell_experiment(cell, users, seed, **given)
+
+
+def nr_experiment(
+    users, seed, *, frames=300, relays=4, doppler_hz=DOPPLER_HZ, supply="3gpp", **given
+):
+    """The preset `nr`. Further keywords are `traffic`, `carrier` with its fields, or conditions."""
+    cell, carrier = STANDARD_CELLS["nr"], given.pop("carrier", {})
+    cell = dataclasses.replace(cell, relays=relays, traffic=given.pop("traffic", cell.traffic))
+    profile = supply and supply_profile(supply, given.pop("max_sleep_s", None))
+    conditions = Conditions(frames, seed=seed, supply=profile, **given)
+    return standard_experiment(cell, users, conditions, np.atleast_1d(doppler_hz), **carrier)
 
 
 def cell_experiment(

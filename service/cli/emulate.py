@@ -9,22 +9,16 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from service.cli.arguments import AddCommand, bounded, note, show
-from service.cli.cell_flags import add_cell_flags, chosen_cell
+from service.cli.cell_flags import add_cell_flags
 from service.cli.channel_flags import add_trace_flags
-from service.cli.emulated_cell import DOPPLER_HZ, EmulatedCell, emulated_cell
+from service.cli.emulated_cell import DOPPLER_HZ, emulated_cell, run_setting
 from service.cli.scheduler_flags import (
-    CONDITION_FLAGS,
     LAPS,
-    RECEIVER_FLAGS,
     add_scheduler_flags,
-    chosen_modem,
     chosen_schedulers,
-    given_flags,
 )
-from service.cli.supply_flags import chosen_supply, supply_setting
 from service.client import Client, Document, connect
 from service.lab.own_service import own_service
-from service.lab.text import si
 
 REQUEST_TIMEOUT_S = 20.0
 
@@ -44,7 +38,7 @@ def register(add_command: AddCommand) -> None:
     parser.add_argument(
         "--queue-model", type=str.lower, choices=["ipp", "mm1"], nargs="+", help="one run for each"
     )
-    add_cell_flags(parser, "lte")
+    add_cell_flags(parser, "lte", has_standard=True)
     group = parser.add_argument_group("time")
     for flag, kind, default, summary in (
         ("--frames", bounded(int, 1, 10**7), 2000, "frames in the run"),
@@ -79,79 +73,57 @@ def register(add_command: AddCommand) -> None:
 
 def run(options: argparse.Namespace) -> None:
     schedulers = chosen_schedulers(options)
-    cell = emulated_cell(options)
-    options.output.mkdir(parents=True, exist_ok=True)
-    results, page = _compare(options, cell, schedulers) if schedulers else _reserve(options, cell)
+    results, page = _compare(options, schedulers) if schedulers else _reserve(options)
     (options.output / "results.json").write_text(json.dumps(results, indent=1))
     (options.output / "report.html").write_text(page, encoding="utf-8")
     note(f"wrote {options.output / 'report.html'} and results.json")
 
 
-def _reserve(options: argparse.Namespace, cell: EmulatedCell) -> tuple[Document, str]:
+def _reserve(options: argparse.Namespace) -> tuple[Document, str]:
     from service.lab.emulator.reservation_report import report_html
     from service.lab.emulator.reservation_run import Timing, emulate
     from service.lab.emulator.reservation_text import KEY, conclusion, run_text
 
+    cell = emulated_cell(options)
+    options.output.mkdir(parents=True, exist_ok=True)
     timing = Timing(options.frames, options.frame_s, options.feedback_delay_s, options.laps)
     runs = []
-    with _service(options.url) as client:
+    with own_or_given_service(options.url) as client:
         for queue_model in dict.fromkeys(options.queue_model or [cell.request.queue_model]):
             sized = cell.request.model_copy(update={"queue_model": queue_model})
             runs.append(emulate(client, sized, cell.channel.gains_at, timing, options.seed))
             show(run_text(runs[-1]) + "\n")
     show(f"{KEY}\n\n{conclusion(runs)}")
-    settings = cell.settings | {"run": _run_text(options, f"{timing.laps} lap(s) of traffic")}
+    settings = cell.settings | {"run": run_setting(options, f"{timing.laps} lap(s) of traffic")}
     results = {"settings": settings, "runs": [dataclasses.asdict(report) for report in runs]}
     return results, report_html(runs, settings, timing.frame_s)
 
 
-def _compare(
-    options: argparse.Namespace, cell: EmulatedCell, names: list[str]
-) -> tuple[Document, str]:
+def _compare(options: argparse.Namespace, names: list[str]) -> tuple[Document, str]:
     from tqdm import tqdm
 
+    from service.cli.emulated_experiment import emulated_experiment
     from service.lab.emulator.comparison import run_scheduler
     from service.lab.emulator.comparison_report import comparison_html
     from service.lab.emulator.comparison_text import Comparison, comparison_text
-    from service.lab.emulator.experiment import Conditions, new_experiment
+    from service.lab.emulator.supply_limit import supply_limit_w
 
-    request = cell.request
-    if options.queue_model:
-        request = request.model_copy(update={"queue_model": options.queue_model[0]})
-    conditions = Conditions(
-        options.frames,
-        options.frame_s,
-        options.feedback_delay_s,
-        modem=chosen_modem(options, request.bandwidth_hz, cell.channel.gains_at(0).shape[2]),
-        seed=options.seed,
-        supply=chosen_supply(options),
-        **given_flags(options, RECEIVER_FLAGS + CONDITION_FLAGS),
-    )
-    kinds = () if options.file else chosen_cell(options).traffic
-    experiment = new_experiment(request, cell.channel, conditions, kinds)
-    with _service(options.url) as client:
+    experiment, settings = emulated_experiment(options)
+    options.output.mkdir(parents=True, exist_ok=True)
+    with own_or_given_service(options.url) as client:
         outcomes = [
             run_scheduler(experiment, name, client)
             for name in tqdm(names, unit="scheduler", disable=None)
         ]
-    users = [user.id for user in request.channels.users or ()] or ["the user"]
+    for outcome in outcomes:
+        if outcome.supply and outcome.scheduler == "schedule":
+            outcome.supply.limit_w = supply_limit_w(experiment, outcome)
+    users = [name or "the user" for name in experiment.user_ids]
     longest_budget_s = float(
         experiment.max_delay_s[experiment.max_delay_s < math.inf].max(initial=0)
     )
     comparison = Comparison(outcomes, users, options.frame_s, longest_budget_s)
     show(comparison_text(comparison))
-    settings = cell.settings | {"run": _run_text(options, "Shannon's rates")}
-    settings |= supply_setting(options)
-    if options.active_users:
-        settings["active users"] = ", then ".join(map(str, options.active_users))
-    if modem := conditions.modem:
-        settings["run"] = _run_text(options, "an NR modem")
-        settings["modem"] = (
-            f"{si(modem.subcarrier_spacing_hz, 'Hz')} spacing, MCS table {modem.mcs_table}, "
-            f"{100 * modem.target_bler:g} % target block errors, {modem.margin_db:g} dB margin, "
-            f"{conditions.receiver_loss_db:g} dB receiver loss, "
-            f"{conditions.outer_loop_step_db:g} dB outer-loop step"
-        )
     results = {
         "settings": settings,
         "runs": [],
@@ -161,12 +133,8 @@ def _compare(
     return results, comparison_html(comparison, settings)
 
 
-def _run_text(options: argparse.Namespace, detail: str) -> str:
-    return f"{options.frames} frames of {si(options.frame_s, 's')}, {detail}, seed {options.seed}"
-
-
 @contextlib.contextmanager
-def _service(url: str | None) -> Iterator[Client]:
+def own_or_given_service(url: str | None) -> Iterator[Client]:
     from service.workers.warm_up import warm_up_aloud
 
     with contextlib.ExitStack() as stack:

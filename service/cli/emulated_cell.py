@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -34,14 +35,10 @@ class EmulatedCell:
 def emulated_cell(options: argparse.Namespace) -> EmulatedCell:
     if options.keep_gains and (options.file is None or options.trace or options.channel):
         raise InvalidRequestError("--keep-gains needs FILE, and goes with no --trace or --channel")
+    if options.user_doppler_hz and (options.keep_gains or options.trace):
+        raise InvalidRequestError("--user-doppler-hz goes with no --trace or --keep-gains")
     if options.keep_gains and options.doppler_hz not in (0, DOPPLER_HZ):
         raise InvalidRequestError("--doppler-hz does not go with --keep-gains")
-    if options.user_doppler_hz and (
-        options.keep_gains or options.trace or options.doppler_hz != DOPPLER_HZ
-    ):
-        raise InvalidRequestError(
-            "--user-doppler-hz goes with no --doppler-hz, --trace or --keep-gains"
-        )
     rng = np.random.default_rng(options.seed)
     trace = chosen_trace(options, knows_subcarriers=bool(options.file or options.subcarriers))
     request = _request(options, trace, rng)
@@ -107,5 +104,15 @@ def _channel(
     return Channel(mean_gains, recorded), f"the trace {Path(options.trace).name}"
 
 
-def chosen_doppler_hz(options: argparse.Namespace) -> list[float]:
-    return options.user_doppler_hz or [options.doppler_hz]
+def chosen_doppler_hz(
+    options: argparse.Namespace, default: Sequence[float] = (DOPPLER_HZ,)
+) -> list[float]:
+    if options.doppler_hz is DOPPLER_HZ:  # The default itself, not a 5 that was typed.
+        return options.user_doppler_hz or list(default)
+    if options.user_doppler_hz:
+        raise InvalidRequestError("--user-doppler-hz does not go with --doppler-hz")
+    return [options.doppler_hz]
+
+
+def run_setting(options: argparse.Namespace, detail: str) -> str:
+    return f"{options.frames} frames of {si(options.frame_s, 's')}, {detail}, seed {options.seed}"

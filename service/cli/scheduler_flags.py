@@ -7,7 +7,13 @@ from schemas.schedule import Modem
 from service.cli.arguments import bounded
 from service.cli.supply_flags import add_supply_flags
 from service.errors import InvalidRequestError
-from service.lab.emulator.schedulers import NEED_SUPPLY, SCHEDULERS
+from service.lab.emulator.schedulers import (
+    NEED_SUPPLY,
+    RELAY_SCHEDULERS,
+    SCHEDULERS,
+    STANDARD_SCHEDULERS,
+)
+from service.lab.presets import STANDARD_CELLS
 from service.lab.text import si
 from service.model.modem import SUBCARRIERS_PER_BLOCK
 
@@ -63,7 +69,7 @@ def add_scheduler_flags(parser: argparse.ArgumentParser) -> None:
         (
             "--target-bler",
             bounded(float, 1e-9, 0.5),
-            "share of blocks that may be lost (default: 0.01)",
+            "share of blocks that may be lost (default: 0.01, but 0.1 in the preset nr)",
         ),
         ("--margin-db", bounded(float, -30, 60), "added to every SNR threshold (default: 0)"),
         (
@@ -81,25 +87,36 @@ def add_scheduler_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def chosen_schedulers(options: argparse.Namespace) -> list[str]:
-    names = options.scheduler or []
-    if options.modem and not names:
-        raise InvalidRequestError("--modem needs --scheduler")
-    if not names and (
-        given := list(given_flags(options, ("supply", "max_sleep_s", *CONDITION_FLAGS)))
-    ):
-        raise InvalidRequestError(f"--{given[0].replace('_', '-')} needs --scheduler")
-    unfit = () if options.supply else NEED_SUPPLY
-    if named := [name for name in names if name in unfit]:
-        raise InvalidRequestError(f"--scheduler {named[0]} needs --supply")
-    if not options.modem and (given := list(given_flags(options, MODEM_FLAGS + RECEIVER_FLAGS))):
-        raise InvalidRequestError(f"--{given[0].replace('_', '-')} needs --modem")
+    names, is_standard = options.scheduler or [], options.preset in STANDARD_CELLS
+    if is_standard:
+        names = names or ["all"]
+    if not names:
+        refuse_flags(
+            options, ("modem", "supply", "max_sleep_s", *CONDITION_FLAGS), "needs --scheduler"
+        )
+    if not (options.modem or is_standard):
+        refuse_flags(options, MODEM_FLAGS + RECEIVER_FLAGS, "needs --modem")
+    known = STANDARD_SCHEDULERS if is_standard else RELAY_SCHEDULERS
+    fit = [name for name in known if options.supply or name not in NEED_SUPPLY]
+    for name in names:
+        if name not in (*known, "all"):
+            cause = "does not go with" if is_standard else "needs"
+            raise InvalidRequestError(f"--scheduler {name} {cause} --preset nr")
+        if name not in (*fit, "all"):
+            raise InvalidRequestError(f"--scheduler {name} needs --supply")
     if options.modem and all("reservation" in name for name in names):
         raise InvalidRequestError("--modem has no effect on a reservation; add another --scheduler")
     if names and options.laps != LAPS:
         raise InvalidRequestError("--laps does not go with --scheduler; raise --frames instead")
     if names and len(set(options.queue_model or ())) > 1:
         raise InvalidRequestError("--scheduler takes one --queue-model, for its reservations")
-    return [name for name in SCHEDULERS if name in names or ("all" in names and name not in unfit)]
+    return [name for name in fit if name in names or "all" in names]
+
+
+def refuse_flags(options: argparse.Namespace, names: tuple[str, ...], cause: str) -> None:
+    for name, value in given_flags(options, names).items():
+        if value is not False:
+            raise InvalidRequestError(f"--{name.replace('_', '-')} {cause}")
 
 
 def chosen_modem(options: argparse.Namespace, bandwidth_hz: float, columns: int) -> Modem | None:

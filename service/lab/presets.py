@@ -39,6 +39,8 @@ CELLS = {
     "lte": Cell(100, 4, 180e3, "eva", 2e9, ("voice", "video", "gaming", "web")),
     "5g": Cell(273, 8, 360e3, "tdl-c", 3.5e9, ("voice", "video", "gaming", "web")),
 }
+# Direct links and repeaters, for /grants. Only the emulator has these.
+STANDARD_CELLS = {"nr": Cell(273, 4, 360e3, "tdl-c", 3.5e9, ("voice", "video", "gaming", "web"))}
 
 
 def _flow(packet_rate_hz: float, packet_bits: float, burst_s: float, idle_s: float) -> Document:
@@ -99,11 +101,13 @@ def path_gains(cell: Cell, users: int, rng: np.random.Generator) -> Floats:
 
     relays_m = places_m(cell.relays, 150, 250)
     ends_m = np.append(0, places_m(users, 300, 500))
-    distance_km = np.abs(ends_m[:, None] - relays_m) / 1000
-    # The urban macro model of 3GPP TR 36.942.
-    loss_db = 128.1 + 37.6 * np.log10(distance_km) + 21 * math.log10(cell.carrier_hz / 2e9)
-    gains: Floats = 10 ** (-loss_db / 10)
+    gains: Floats = 10 ** (-macro_loss_db(np.abs(ends_m[:, None] - relays_m), cell.carrier_hz) / 10)
     return gains
+
+
+def macro_loss_db(distance_m: Floats, carrier_hz: float) -> Floats:
+    """The urban macro model of 3GPP TR 36.942."""
+    return 128.1 + 37.6 * np.log10(distance_m / 1000) + 21 * math.log10(carrier_hz / 2e9)
 
 
 def faded_gains(cell: Cell, users: int, seed: int) -> Floats:
@@ -117,12 +121,12 @@ def faded_gains(cell: Cell, users: int, seed: int) -> Floats:
     return mean_gains[:, :, None] * fading.gains(0).reshape(*mean_gains.shape, -1)
 
 
-def preset_request(cell: Cell, gains: Floats) -> Document:
+def preset_request(cell: Cell, gains: Floats, *, names_one_user: bool = False) -> Document:
     """A request for linear gains (1 + users, relays, subcarriers). Each user has all traffic."""
     bs_gain, *user_gains = gains.tolist()
     channels: Document = {"unit": "linear", "bs_relay": bs_gain}
     services = _services(cell.traffic)
-    if len(user_gains) == 1:
+    if len(user_gains) == 1 and not names_one_user:
         channels["user_relay"] = user_gains[0]
     else:
         users = [f"ue{index}" for index in range(len(user_gains))]

@@ -74,8 +74,7 @@ class RelayAir:
         self._experiment, self._queues = experiment, queues
         conditions, flows = experiment.conditions, 2 * experiment.problem.user_count
         self._rng = np.random.default_rng([conditions.seed, 1 << 30])
-        target_bler = experiment.modem.target_bler if experiment.modem else 0.0
-        self.outer_loop = OuterLoop(flows, target_bler, conditions.outer_loop_step_db)
+        self.outer_loop = OuterLoop(flows, conditions.outer_loop_step_db)
 
     def report(self, frame: int, asleep: Sequence[Sleep], lead_s: float) -> RelayReport:
         conditions = self._experiment.conditions
@@ -145,7 +144,7 @@ class RelayAir:
         sample = ((np.arange(cycles) + 0.5) * len(snr) / cycles).astype(int)
         is_lost = self._rng.random((len(grants), cycles)) < rates.reshape(len(snr), -1)[sample].T
         for grant, lost in zip(grants, is_lost.sum(axis=1).tolist(), strict=True):
-            self.outer_loop.add(grant.flow, cycles, lost, grant.stated_bler)
+            self.outer_loop.add(grant.flow, cycles, lost, modem.target_bler, grant.stated_bler)
         return is_lost
 
 

@@ -14,6 +14,7 @@ from service.lab.emulator.meter import Meter
 from service.lab.emulator.outcome import Outcome, Violation, delays_by_kind, flow_outcome
 from service.lab.emulator.queues import PacketQueues, discard_late, new_queues
 from service.lab.emulator.sleep import carried_over, check_sleep
+from service.lab.emulator.standard.air import StandardAir
 
 CAP_ROUNDING = 1e-6
 
@@ -41,7 +42,9 @@ class Air(Protocol):
 def run_loop(experiment: Experiment, name: str, scheduler: Scheduler) -> Outcome:
     conditions = experiment.conditions
     queues = new_queues(experiment.arrivals, experiment.max_delay_s, experiment.step_s)
-    air: Air = RelayAir(experiment, queues)
+    air: Air = (
+        StandardAir(experiment, queues) if experiment.standard else RelayAir(experiment, queues)
+    )
     log, asleep = _Log(experiment), list[Sleep]()
     for frame in range(conditions.frames):
         if frame == conditions.frames // 2:

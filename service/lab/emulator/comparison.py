@@ -13,6 +13,8 @@ from service.lab.emulator.outcome import Outcome
 from service.lab.emulator.reservation import Reservation
 from service.lab.emulator.rivals import RIVALS, Rival
 from service.lab.emulator.service_calls import Calls
+from service.lab.emulator.standard.comparison import run_standard_rival
+from service.lab.emulator.standard.slot_by_slot import SlotBySlot
 from service.lab.emulator.tuning import Setting, Tuner, relays_by_worth, tune_dtx
 from service.lab.emulator.wire_scheduler import Answering
 from service.numerics.arrays import Floats
@@ -24,6 +26,8 @@ NO_LINK_W = 1e30
 
 
 def run_scheduler(experiment: Experiment, name: str, client: Client) -> Outcome:
+    if experiment.standard and name != "grants":
+        return run_standard_rival(experiment, name)
     if name in RIVALS:
         outcome = best_of_densities(experiment, name)
     elif name == "cell-dtx":
@@ -33,18 +37,21 @@ def run_scheduler(experiment: Experiment, name: str, client: Client) -> Outcome:
         scheduler: Scheduler
         if "reservation" in name:
             scheduler = Reservation(experiment, calls, is_silent=name == "silent-reservation")
+        elif name == "grants":
+            scheduler = SlotBySlot(experiment, calls.grants)
         else:
             scheduler = FrameByFrame(experiment, calls.schedule, tells_supply=name == "schedule")
         outcome = run_loop(experiment, name, scheduler)
         outcome.latency_s, outcome.failures = calls.latency_s, dict(calls.failures)
-    if experiment.channel.is_still and not experiment.conditions.supply:
+    if experiment.channel.is_still and not (experiment.conditions.supply or experiment.standard):
         outcome.limit_w = limit_w(experiment, outcome, client)
     return outcome
 
 
 def run_function(experiment: Experiment, name: str, answer: Answering) -> Outcome:
     """Any function from the wire's request to its answer."""
-    return run_loop(experiment, name, FrameByFrame(experiment, answer))
+    scheduler = SlotBySlot if experiment.standard else FrameByFrame
+    return run_loop(experiment, name, scheduler(experiment, answer))
 
 
 def best_of_densities(experiment: Experiment, name: str, near_w: float | None = None) -> Outcome:

@@ -17,7 +17,7 @@ from service.lab.emulator.comparison_text import (
 )
 from service.lab.emulator.outcome import LATE_SHARE_ALLOWED, Outcome
 from service.lab.emulator.page import definitions, html_table, image, page, paragraph
-from service.lab.emulator.schedulers import described
+from service.lab.emulator.schedulers import OURS, described
 from service.lab.emulator.supply_text import detail_tables
 from service.lab.plots.style import house_style, in_units, new_figure
 from service.lab.text import si
@@ -105,7 +105,7 @@ def _draw_course(outcomes: Sequence[Outcome], frame_s: float) -> Figure:
         power_w = outcome.supply.frame_w if outcome.supply else outcome.frame_power_w
         for axes, values in ((queues, outcome.frame_waiting_bits), (power, power_w)):
             means = np.add.reduceat(values, starts) / lengths
-            is_ours = outcome.scheduler == "schedule"
+            is_ours = outcome.scheduler in OURS
             axes.plot(
                 starts * frame_s,
                 means,

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from service.lab.emulator.outcome import LATE_SHARE_ALLOWED, FlowOutcome, Outcome
-from service.lab.emulator.schedulers import described
+from service.lab.emulator.schedulers import OURS, described
 from service.lab.emulator.supply_text import Table, detail_tables
 from service.lab.emulator.tuning import SATISFIED_SHARE
 from service.lab.text import ENERGY_KEY, si, table
 
 LEAST_BUDGETS_PER_RUN = 10
 NO_CAUSE = "none given"
-UNSATISFIED_HEADING = "Users that /schedule does not satisfy"
+UNSATISFIED_HEADING = "Users that the service does not satisfy"
 COLUMNS = {
     "satisfied": f"Users whose every flow gets {100 - 100 * LATE_SHARE_ALLOWED:g} % of its packets "
     "in time. A flow is one direction of a service.",
@@ -33,7 +33,7 @@ COLUMNS = {
     "cycle": "How often a rival with cell DTX wakes, in frames, chosen in its favour.",
     "density": "A rival's transmit power on each subcarrier, chosen in its favour by a sweep.",
     "median request": "The time that the service takes to answer. It delays no packet.",
-    "failed requests": "After one, /schedule sends nothing, and a reservation keeps its last plan.",
+    "failed requests": "After one the frame is silent, but a reservation keeps its last plan.",
 }
 CAUSES = {
     "no_link": "No relay reaches both the base station and the user.",
@@ -129,10 +129,10 @@ def summary_table(outcomes: Sequence[Outcome]) -> Table:
 
 
 def unsatisfied_table(comparison: Comparison) -> Table:
-    """For /schedule, which alone gives a cause in each frame."""
+    """For the service, which alone gives a cause in each frame."""
     flows_by_user = collections.defaultdict(list)
     for outcome in comparison.outcomes:
-        for flow in outcome.flows if outcome.scheduler == "schedule" else ():
+        for flow in outcome.flows if outcome.scheduler in OURS else ():
             flows_by_user[flow.user].append(flow)
     rows = [
         _unsatisfied_cells(comparison.user_names[user], flows)

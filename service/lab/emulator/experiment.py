@@ -15,6 +15,7 @@ from service.client import Document
 from service.errors import InvalidRequestError
 from service.lab.emulator.channel import Channel
 from service.lab.emulator.controller import GainsAt
+from service.lab.emulator.standard.cell import StandardCell
 from service.lab.emulator.supplies import SupplyProfile
 from service.lab.emulator.traffic import BEST_EFFORT_KINDS, Arrivals, draw_arrivals
 from service.model.modem import Modem
@@ -61,6 +62,7 @@ class Experiment:
     kinds: list[str]  # Each service's kind of traffic, or else its id.
     flow: Ints  # (queues,): 2 * user + direction
     max_delay_s: Floats  # (queues,); infinite for best effort
+    standard: StandardCell | None = None  # Without it, the network is of two-way relays.
     steps_per_frame: int = 1  # Bits arrive at the end of a step, and the queues count in these.
 
     @property

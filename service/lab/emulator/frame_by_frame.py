@@ -8,7 +8,7 @@ from schemas.schedule import ScheduleRequest
 from service.client import Document
 from service.lab.emulator.air import Grant, RelayDecision, RelayReport, Rows
 from service.lab.emulator.decisions import ROUNDING_S, require
-from service.lab.emulator.wire_scheduler import WireScheduler, user_field
+from service.lab.emulator.wire_scheduler import WireScheduler, stated_bler, user_field
 from service.model.modem import grant_formats
 
 POWERS = ("bs_power_w", "user_power_w", "relay_power_w")
@@ -91,7 +91,7 @@ class FrameByFrame(WireScheduler):
             "bad_grant",
             f"MCS {mcs} on {len(grant.subcarriers)} subcarriers has no block of {block_bits} bits",
         )
-        return grant._replace(mcs=mcs, block_bits=block_bits, stated_bler=given.get("bler"))
+        return grant._replace(mcs=mcs, block_bits=block_bits, stated_bler=stated_bler(given))
 
 
 def rows_of(rows: list[Document], users: list[int]) -> Rows:

@@ -6,8 +6,8 @@ MARGIN_RANGE_DB = -10.0, 20.0
 
 
 class OuterLoop:
-    def __init__(self, flows: int, target_bler: float, step_db: float) -> None:
-        self._target_bler, self._step_db = target_bler, step_db
+    def __init__(self, flows: int, step_db: float) -> None:
+        self._step_db = step_db
         self.margin_db = np.zeros(flows)
         self.start_counting()
 
@@ -15,13 +15,13 @@ class OuterLoop:
         self._blocks = self._lost_blocks = self._stated_blocks = 0
         self._stated_losses = 0.0
 
-    def add(self, flow: int, blocks: int, lost: int, stated_bler: float | None) -> None:
-        """First tries only."""
+    def add(self, flow: int, blocks: int, lost: int, aim: float, stated_bler: float | None) -> None:
+        """First tries only. `aim` is the error rate at which the margin stays as it is."""
         self._blocks, self._lost_blocks = self._blocks + blocks, self._lost_blocks + lost
         if stated_bler is not None:
             self._stated_blocks += blocks
             self._stated_losses += blocks * stated_bler
-        steps = lost - (blocks - lost) * self._target_bler / (1 - self._target_bler)
+        steps = lost - (blocks - lost) * aim / max(1 - aim, 0.5)
         margin_db = self.margin_db[flow] + self._step_db * steps
         self.margin_db[flow] = min(max(margin_db, MARGIN_RANGE_DB[0]), MARGIN_RANGE_DB[1])
 

@@ -13,6 +13,9 @@ SCHEDULERS = {
     "schedule": Described(
         "/schedule", "#0b6bcb", "This service, asked in each frame with the real queues."
     ),
+    "grants": Described(
+        "/grants", "#0b6bcb", "This service, asked in each frame with what a MAC scheduler knows."
+    ),
     "schedule-radiated": Described(
         "/schedule, no supply",
         "#7fb2e6",
@@ -42,6 +45,12 @@ SCHEDULERS = {
         "A rival, modified largest weighted delay first: proportional fair, weighted by "
         "how much of its delay budget the oldest packet has used.",
     ),
+    "urgent-first": Described(
+        "urgent first",
+        "#d98c00",
+        "A rival: the earliest deadline takes the earliest slot, at full power and by its best "
+        "path. Then each node sleeps until the frame ends.",
+    ),
     "cell-dtx": Described(
         "cell DTX",
         "#7a4fb5",
@@ -49,6 +58,9 @@ SCHEDULERS = {
         "through some of the relays, and sleeps.",
     ),
 }
+STANDARD_SCHEDULERS = ("grants", "proportional-fair", "urgent-first", "cell-dtx")
+RELAY_SCHEDULERS = tuple(name for name in SCHEDULERS if name not in ("grants", "urgent-first"))
+OURS = ("schedule", "grants")
 NEED_SUPPLY = ("schedule-radiated", "cell-dtx")
 
 

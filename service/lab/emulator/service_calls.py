@@ -2,6 +2,7 @@
 
 import collections
 import time
+from typing import cast
 
 import orjson
 
@@ -28,6 +29,9 @@ class Calls:
 
     def schedule(self, keywords: Document) -> Document | None:
         return self._send("schedule", to_body(keywords)[0])
+
+    def grants(self, request: Document) -> Document | None:
+        return self._send(cast(Route, "grants"), orjson.dumps(request))
 
     def _send(self, route: Route, body: bytes) -> Document | None:
         started_s = time.perf_counter()

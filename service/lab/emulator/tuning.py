@@ -25,7 +25,13 @@ class Tuner:
     Failing that, it satisfies the most.
     """
 
-    def __init__(self, run: Callable[[Setting], Outcome], users_in_reach: int) -> None:
+    def __init__(
+        self,
+        run: Callable[[Setting], Outcome],
+        users_in_reach: int,
+        level_range_db: tuple[float, float] = (-math.inf, math.inf),
+    ) -> None:
+        self._least_db, self._most_db = level_range_db
         self.outcome, self._enough_users = functools.cache(run), SATISFIED_SHARE * users_in_reach
 
     def satisfies(self, setting: Setting) -> bool:
@@ -33,7 +39,8 @@ class Tuner:
         return outcome.satisfied_users >= self._enough_users
 
     def best(self, settings: Iterable[Setting]) -> Setting:
-        return max(settings, key=self._merit)
+        allowed = (s for s in settings if self._least_db <= s.level_db <= self._most_db)
+        return max(allowed, key=self._merit)
 
     def climb(
         self, setting: Setting, neighbours: Callable[[Setting], Iterable[Setting]]

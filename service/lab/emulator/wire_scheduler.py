@@ -141,6 +141,13 @@ def user_field(user: str | None) -> Document:
     return {} if user is None else {"user": user}
 
 
+def stated_bler(grant: Document) -> float | None:
+    if (bler := grant.get("bler")) is None:
+        return None
+    require(0 <= bler <= 1, "out_of_range", "a grant's bler is no probability")
+    return float(bler)
+
+
 def unserved_queues(answer: Document, service_index: dict[str, int]) -> dict[int, str]:
     return {
         2 * service_index[flow["service"]] + DIRECTIONS.index(flow["direction"]): str(flow["cause"])

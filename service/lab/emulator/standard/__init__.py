@@ -1,0 +1,1 @@
+"""The standard NR cell: direct links and repeaters, slots, CQI and HARQ."""
