@@ -44,7 +44,7 @@ def post(http: httpx.Client, route: Route, body: bytes, retry_for_s: float) -> D
             response = _exchange(http, route, body)
         except httpx.HTTPError as error:
             raise UnreachableError(f"no answer from {http.base_url}: {error}") from None
-        if response.status_code != httpx.codes.SERVICE_UNAVAILABLE:
+        if not _is_worth_retrying(response):
             return _unwrap(response)
         pause_s = max(_asked_pause_s(response), SHORTEST_PAUSE_S)
         if time.monotonic() + pause_s > deadline_s:
@@ -71,6 +71,15 @@ def _parse(url: str) -> httpx.URL:
     if parsed.scheme not in ("http", "https") or not has_usable_address(parsed):
         raise ArgumentError(f"url: {url!r} is no address such as http://127.0.0.1:8000")
     return parsed
+
+
+def _is_worth_retrying(response: httpx.Response) -> bool:
+    """A frame that was dropped as too late would only be later still."""
+    if response.status_code != httpx.codes.SERVICE_UNAVAILABLE:
+        return False
+    with contextlib.suppress(orjson.JSONDecodeError, KeyError, TypeError):
+        return bool(orjson.loads(response.content)["code"] != "too_late")
+    return True
 
 
 def _asked_pause_s(response: httpx.Response) -> float:

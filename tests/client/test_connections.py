@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import mtwf
-from schemas.examples import ALLOCATE
+from schemas.examples import ALLOCATE, SCHEDULE
 from service import client as commands_client
 from service.cli.main import main
 from service.lab.emulator.controller import Controller
@@ -78,6 +78,13 @@ def test_a_pause_beyond_the_bound_is_not_begun(server, pauses_s):
     ):
         client.allocate(**ALLOCATE)
     assert pauses_s == []
+
+
+def test_a_frame_that_was_dropped_as_too_late_is_not_sent_again(server, pauses_s):
+    options = {"time_limit_s": 1e-9, "drop_if_late": True}
+    with mtwf.connect(server.url) as client, pytest.raises(mtwf.RefusalError) as caught:
+        client.schedule(**SCHEDULE, options=options)
+    assert (caught.value.code, pauses_s) == ("too_late", [])
 
 
 def test_a_service_that_stays_unready_is_given_up(pauses_s):
