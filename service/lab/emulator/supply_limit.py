@@ -63,8 +63,8 @@ class _Dual:
         self._awake_w = 2 * (halves_w[:, None] - rest_w[0] + relay_w * self._sizes)
         self._rest_w = self.best_w = float(sum(rest_w))
         self._scale_w = float(self._awake_w.max()) or 1.0
-        gains = np.maximum(experiment.gains_at(0.0).astype(float), 1e-100)
-        self._root_loss = np.sqrt(problem.snr_gap * problem.noise_w / gains).astype(float)
+        gains = np.maximum(experiment.gains_at(0.0).astype(float), 1e-30 * problem.noise_w)
+        self._root_loss = np.sqrt(problem.snr_gap * problem.noise_w / gains).astype(np.float32)
         self._nats, self._max_nats = rate_bps / problem.bps_per_nat, problem.max_nats
         self._weights = problem.power_weights[[0, 1, -1]]
         caps_w = problem.max_power_w[0], problem.max_power_w[1 : 1 + users], problem.max_power_w[-1]
@@ -87,13 +87,15 @@ class _Dual:
             responses.append(self._respond(level_w, self._weights + price))
             own = self._sizes == size
             worth_w = responses[-1][0][:, None] * self._sets[own, :, None]
-            excess_w[:, own] -= worth_w.max(axis=2).sum(axis=2) + price @ self._caps_w[size - 1]
-        rates_w, excess_w = 2 * float((level_w * self._nats).sum()), np.append(excess_w, 0)
+            excess_w[:, own] -= (
+                worth_w.max(axis=2).sum(axis=2, dtype=float) + price @ self._caps_w[size - 1]
+            )
+        rates_w, excess_w = float((level_w * self._nats).sum()), np.append(excess_w, 0)
         self.best_w = max(self.best_w, self._rest_w + (rates_w + float(excess_w.min())) / 2)
         share = softmax(-excess_w / (smoothing * self._scale_w))
         least = int(excess_w.argmin())
         soft_w = excess_w[least] + smoothing * self._scale_w * math.log(share[least])
-        by_level, by_price = 2 * self._nats, np.zeros_like(prices)
+        by_level, by_price = self._nats.copy(), np.zeros_like(prices)
         for state in np.flatnonzero(share[:-1] > 1e-5).tolist():
             mode, chosen = divmod(state, len(self._sets))
             size = self._sizes[chosen] - 1
@@ -104,12 +106,12 @@ class _Dual:
         return -(rates_w + soft_w) / self._scale_w, -gradient / self._scale_w
 
     def _respond(self, level_w: Floats, weights: Floats) -> tuple[Floats, ...]:
-        """For each mode, relay and subcarrier: the best user's worth, that user, its nats, powers."""
-        bs, user, relay = np.sqrt(weights)
+        """By mode, relay and subcarrier: the best user's worth, and that user. Then for `_use`."""
+        bs, user, relay = np.sqrt(weights).tolist()
         near, far = self._root_loss[0], self._root_loss[1:]
         root_cost = np.stack([bs * near + relay * far, user * far + relay * near])
-        levels_w = level_w.T[:, :, None, None]
-        ratio = np.clip(levels_w / root_cost**2, 1, math.exp(min(self._max_nats, 700)))
+        levels_w = level_w.T[:, :, None, None].astype(np.float32)
+        ratio = np.clip(levels_w / root_cost**2, 1, math.exp(min(self._max_nats, 80)))
         nats = np.log(ratio)
         worth_w = levels_w * nats - root_cost**2 * (ratio - 1)
         by_mode = np.stack([*worth_w, worth_w.sum(axis=0)])
