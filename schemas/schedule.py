@@ -17,6 +17,9 @@ class Queue(RequestModel):
     """The size of each entry, in bits."""
     age_s: Items[Annotated[float, Field(ge=0, le=1e9)]] = Field(default_factory=list)
     """How long each entry has waited when the frame starts, in s."""
+    guaranteed_rate_bps: Amount | None = None
+    """While bits wait, this rate is served at the service's priority, averaged over a second, in
+    bit/s."""
 
 
 class QueuedService(RequestModel):
@@ -30,6 +33,8 @@ class QueuedService(RequestModel):
     """Its rank under overload, as a 5QI priority level: the lowest number is served first."""
     max_delay_s: Duration | None = None
     """Each bit's deadline, in s; bits arrive at the end of their frame. Without it, best effort."""
+    weight: Annotated[float, Field(ge=1e-6, le=1e6)] = 1.0
+    """Its share among best-effort services, a ratio."""
     downlink: Queue | None = None
     """What waits at the base station."""
     uplink: Queue | None = None

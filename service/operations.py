@@ -3,6 +3,8 @@
 import math
 import time
 
+import numpy as np
+
 from schemas.requests import AllocateRequest, EvaluateRequest
 from schemas.scenario import Scenario
 from schemas.schedule import ScheduleRequest
@@ -10,19 +12,18 @@ from service.errors import InfeasibleError, NoAllocationFoundError
 from service.model import evaluation as model
 from service.model.problem import Allocation, Problem
 from service.numerics.clock import Clock, OutOfTime
-from service.scheduling.history import blank_history
-from service.scheduling.proof import lower_bound_w
-from service.scheduling.schedule import schedule_frame
+from service.scheduling.two_way.schedule import schedule_frame
 from service.settings import Limits
 from service.solver.overload import Dropped, solve_or_drop
+from service.solver.rates_bound import lower_bound_w
 from service.solver.search import SearchSettings, Solution
 from service.solver.solve import solve
 from service.wire.answers import Document, add_unserved, to_answer
 from service.wire.cell import cell_warnings
 from service.wire.options import to_settings, unused_fields
 from service.wire.scenario import to_allocation, to_problem, unused_delay_targets
-from service.wire.schedules import to_frame, to_schedule_answer, unused_with_a_modem
-from service.wire.state import to_history, to_text, user_keys
+from service.wire.schedules import to_frame, to_schedule_answer
+from service.wire.state import to_history, to_keys, to_text
 
 SCHEDULE_GAP = 0.01  # A schedule that is proved this near counts as gap_reached.
 # A schedule is proved unasked if that should take at most this share of its frame. Going by the
@@ -81,27 +82,29 @@ def schedule(
 ) -> Document:
     """`arrival_s` is as for `allocate`."""
     arrival_s = time.monotonic() if arrival_s is None else arrival_s
-    frame, places = to_frame(request, limits)
-    options, cell, relays = request.options, frame.cell, len(frame.cell.bs_gain)
+    warnings: list[model.Finding] = []
+    frame, waiting, users = to_frame(request, limits, warnings)
+    options, cell = request.options, frame.cell
     clock = Clock(limits, options.time_limit_s, arrival_s, len(cell.noise_w), is_abandoned)
-    warnings = unused_with_a_modem(request) + cell_warnings(request, cell)
-    keys = user_keys([user.id for user in request.channels.users or ()] or [""] * cell.user_count)
-    history = to_history(options.state, keys, relays) if options.state else None
-    if options.state and history is None:
-        message = "options.state is not the state of an earlier answer, so it was passed over"
-        warnings.append(model.Finding("state_ignored", message))
+    warnings += cell_warnings(request, cell)
+    keys = to_keys(users.ids, len(cell.bs_gain), waiting.keys)
+    history = to_history(options.state, keys, warnings)
 
     started_s = time.perf_counter()
-    history = history or blank_history(cell.user_count, relays)
     planned = schedule_frame(frame, history, clock.is_out)
     is_quick = PROOF_S_PER_GAIN * cell.user_gain.size < PROOF_SHARE * min(
         frame.duration_s, clock.limit_s
     )
     wants_proof = frame.modem is None and (is_quick if options.prove is None else options.prove)
-    bound_w = lower_bound_w(frame, planned, clock.is_out) if wants_proof else None
+    bound_w = None
+    if wants_proof:
+        bits = np.bincount(frame.queues.link, planned.taken_bits, 2 * cell.user_count)
+        bound_w = lower_bound_w(cell, bits / frame.duration_s, clock.is_out)
     solve_time_s = time.perf_counter() - started_s
 
-    answer: Document = to_schedule_answer(request, frame, places, planned) | {
+    answer = to_schedule_answer(request, frame, waiting, planned)
+    warnings += model.implausible_power(answer["total_power_w"])
+    answer |= {
         "solve_time_s": solve_time_s,
         "stop_reason": "time_limit" if planned.is_cut_short else "stalled",
         "state": to_text(history, keys),

@@ -77,7 +77,7 @@ def _schedule_figure(options: argparse.Namespace, request: Document) -> "Figure"
     from service.wire.schedules import to_frame
 
     frame_request = validate(ScheduleRequest, request)
-    cell = _with_users(to_frame(frame_request, Limits())[0].cell)
+    cell = _with_users(to_frame(frame_request, Limits(), [])[0].cell)
     answer = _answer(options, "schedule", request)
     with _blaming_the_answer():
         checked = validate(ScheduleResponse, answer)

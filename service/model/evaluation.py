@@ -62,7 +62,7 @@ def evaluate(problem: Problem, allocation: Allocation) -> Evaluation:
     _check_caps(problem, evaluation)
     _check_reserved(problem, allocation, evaluation)
     _check_modulation(problem, allocation, nats, evaluation)
-    _check_plausibility(evaluation)
+    evaluation.warnings += implausible_power(evaluation.total_power_w)
     return evaluation
 
 
@@ -180,10 +180,11 @@ def _check_modulation(
     evaluation.warnings.append(Finding("modulation_limit", message))
 
 
-def _check_plausibility(evaluation: Evaluation) -> None:
-    if evaluation.total_power_w > IMPLAUSIBLE_POWER_W:
-        message = (
-            f"the total power is {evaluation.total_power_w:.3g} W; "
-            "check the units of the bandwidth, the noise and the gains"
-        )
-        evaluation.warnings.append(Finding("implausible_power", message))
+def implausible_power(total_power_w: float) -> list[Finding]:
+    if total_power_w <= IMPLAUSIBLE_POWER_W:
+        return []
+    message = (
+        f"the total power is {total_power_w:.3g} W; "
+        "check the units of the bandwidth, the noise and the gains"
+    )
+    return [Finding("implausible_power", message)]

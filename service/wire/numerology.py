@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from schemas.schedule import Modem as WireModem
-from schemas.schedule import ScheduleRequest
 from service.errors import InvalidRequestError
+from service.model.evaluation import Finding
 from service.model.modem import SUBCARRIERS_PER_BLOCK, Modem, cycle_s
 from service.numerics.arrays import Floats
-from service.wire.faults import excerpt, nearest_name
+from service.wire.users import UserIndex
 
 SPACINGS_HZ = (15e3, 30e3, 60e3, 120e3)
 MOST_BLOCKS_PER_COLUMN = 275  # NR's widest carrier.
@@ -41,23 +41,14 @@ def to_modem(modem: WireModem, frame_s: float, bandwidth_hz: float, columns: int
     return Modem(modem.mcs_table, modem.data_elements_per_block, blocks, cycles, modem.target_bler)
 
 
-def to_margins(request: ScheduleRequest, user_count: int) -> Floats:
-    """The factor on each flow's SNR thresholds."""
-    margin_db = np.zeros((user_count, 2))
-    if request.modem is None:
-        return np.ones(2 * user_count)
-    index_of: dict[str | None, int] = {u.id: i for i, u in enumerate(request.channels.users or ())}
-    if user_count == 1:
-        index_of[None] = 0
-    seen = set()
-    for place, link in enumerate(request.modem.link_margins or ()):
-        index = index_of.get(link.user)
-        if index is None or index in seen:
-            cause = _not_a_user(link.user, index_of) if index is None else "is given twice"
-            raise InvalidRequestError.at(f"modem.link_margins[{place}].user", cause)
-        seen.add(index)
-        margin_db[index] = link.downlink_db, link.uplink_db
-    margin: Floats = 10 ** ((margin_db.ravel() + request.modem.margin_db) / 10)
+def to_margins(modem: WireModem | None, users: UserIndex, warnings: list[Finding]) -> Floats:
+    """The factor on each link's SNR thresholds."""
+    if modem is None:
+        return np.ones(2 * len(users.ids))
+    margin_db = np.zeros((len(users.ids), 2))
+    for user, link in users.present(modem.link_margins or (), "modem.link_margins", warnings):
+        margin_db[user] = link.downlink_db, link.uplink_db
+    margin: Floats = 10 ** ((margin_db.ravel() + modem.margin_db) / 10)
     return margin
 
 
@@ -70,11 +61,3 @@ def _whole(path: str, value: float, unit: float, most: int, what: str) -> int:
             f"to {most}; the nearest value that fits is {count * unit:.10g}",
         )
     return count
-
-
-def _not_a_user(name: str | None, known: dict[str | None, int]) -> str:
-    if name is None:
-        return "is required unless there is exactly one user"
-    nearest = nearest_name(name, [user for user in known if user is not None], cutoff=0)
-    advice = f"the nearest is {excerpt(nearest)}" if nearest else "leave it out"
-    return f"{excerpt(name)} is not the id of a user in channels.users; {advice}"

@@ -1,26 +1,43 @@
-"""The services of a /schedule request to flat queues, with the checks that span several values."""
+"""A frame's services to flat queues, and what is taken from those to an answer's values."""
 
 import itertools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from schemas.schedule import QueuedService
 from service.errors import InvalidRequestError
 from service.model.problem import DIRECTIONS
-from service.scheduling.frame import Queues
+from service.numerics.arrays import Floats, Ints
+from service.scheduling.network import Cause
+from service.scheduling.queues import Queues
 from service.settings import Limits
+from service.wire.answers import Document
 from service.wire.limits import enforce
+from service.wire.state import NO_KEY, key_of
 
 LEAST_BITS = 1e-9  # An entry below this is what rounding left of a packet that has been sent.
+MESSAGES = {
+    Cause.NO_LINK: "no live path joins the base station and this user",
+    Cause.POWER_CAP: "the power caps leave too little to send its bits in time",
+    Cause.NO_SUBCARRIERS: "there are too few subcarriers to send its bits in time",
+    Cause.TOO_LATE: "its oldest bits are past their deadline; they get what others leave",
+    Cause.ASLEEP: "a node that it needs is asleep",
+}
 
 
-def to_queues(
-    services: Sequence[QueuedService], users: Sequence[int], limits: Limits
-) -> tuple[Queues, list[int]]:
-    """The queues in which something waits, and each one's place: 2 * service + direction."""
-    places, flows, priorities, delays_s, bits, ages_s = [], [], [], [], [], []
+class Waiting(NamedTuple):
+    """The queues in which something waits."""
+
+    queues: Queues
+    places: list[int]  # Of each one in the request: 2 * service + direction.
+    keys: list[int]  # For the state, which holds only those with a guaranteed rate.
+
+
+def to_queues(services: Sequence[QueuedService], users: Sequence[int], limits: Limits) -> Waiting:
+    places, keys, rows, bits, ages_s = [], [], [], [], []
     for index, service in enumerate(services):
         for direction, queue in enumerate((service.downlink, service.uplink)):
             if queue is None:
@@ -35,9 +52,10 @@ def to_queues(
                 raise _out_of_order(2 * index + direction, queue.age_s)
             if queue.bits and max(queue.bits) >= LEAST_BITS:
                 places.append(2 * index + direction)
-                flows.append(2 * users[index] + direction)
-                priorities.append(service.priority)
-                delays_s.append(service.max_delay_s or math.inf)
+                rate_bps, link = queue.guaranteed_rate_bps or 0.0, 2 * users[index] + direction
+                keys.append(key_of(service.id) ^ direction if rate_bps else NO_KEY)
+                delay_s = service.max_delay_s or math.inf
+                rows += [link, service.priority, delay_s, service.weight, rate_bps]
                 bits.append(queue.bits)
                 ages_s.append(queue.age_s)
     first = [0, *itertools.accumulate(map(len, bits))]
@@ -47,9 +65,34 @@ def to_queues(
         for lists in (bits, ages_s)
     )
     flat_bits[flat_bits < LEAST_BITS] = 0.0
-    flow, priority = np.array(flows, np.int32), np.array(priorities, np.int32)
-    starts = np.array(first, np.int32)
-    return Queues(flow, priority, np.array(delays_s), starts, flat_bits, flat_ages_s), places
+    columns = np.array(rows, np.float64).reshape(-1, 5).T.copy()
+    links, priorities = columns[:2].astype(np.int32)
+    entries = np.array(first, np.int32), flat_bits, flat_ages_s
+    return Waiting(Queues._make([links, priorities, *columns[2:], *entries]), places, keys)
+
+
+def to_queues_answer(
+    services: Sequence[QueuedService], places: Sequence[int], taken_bits: Floats, causes: Ints
+) -> Document:
+    """The answer's `services` and `unserved`."""
+    bits = np.zeros(2 * len(services))
+    bits[places] = taken_bits
+    unserved = [(places[queue], Cause(causes[queue])) for queue in causes.nonzero()[0].tolist()]
+    return {
+        "services": [
+            {"id": service.id, "downlink_bits": down, "uplink_bits": up}
+            for service, (down, up) in zip(services, bits.reshape(-1, 2).tolist(), strict=True)
+        ],
+        "unserved": [
+            {
+                "service": services[place // 2].id,
+                "direction": DIRECTIONS[place % 2],
+                "cause": cause.name.lower(),
+                "message": MESSAGES[cause],
+            }
+            for place, cause in unserved
+        ],
+    }
 
 
 def _path(place: int) -> str:

@@ -1,38 +1,33 @@
 """A /schedule request to a frame, and a schedule to the JSON values of its answer."""
 
-from collections.abc import Sequence
-
-import numpy as np
-
 from schemas.schedule import ScheduleRequest
 from service.model.evaluation import Finding, node_power_w
 from service.model.problem import DIRECTIONS
-from service.scheduling.frame import Cause, Frame, Grant, Schedule
+from service.scheduling.two_way.frame import Frame, Grant, Rows, Schedule
 from service.settings import Limits
 from service.wire.answers import Document, to_node_power
 from service.wire.cell import service_users, to_cell
 from service.wire.numerology import to_margins, to_modem
-from service.wire.queues import to_queues
-
-MESSAGES: dict[Cause, str] = {
-    "no_link": "no relay has a live link to both the base station and this user",
-    "power_cap": "the power caps leave too little to send its bits in time",
-    "no_subcarriers": "there are too few subcarriers to send its bits in time",
-    "too_late": "its oldest bits are past their deadline; they get only what is left over",
-}
+from service.wire.queues import Waiting, to_queues, to_queues_answer
+from service.wire.users import UserIndex
 
 
-def to_frame(request: ScheduleRequest, limits: Limits) -> tuple[Frame, list[int]]:
-    """The frame, and the place of each of its queues: 2 * service + direction."""
+def to_frame(
+    request: ScheduleRequest, limits: Limits, warnings: list[Finding]
+) -> tuple[Frame, Waiting, UserIndex]:
     cell = to_cell(request, limits)
-    users = service_users(request.services, request, cell, limits)
-    queues, places = to_queues(request.services, users, limits)
+    ids: list[str | None] = [user.id for user in request.channels.users or ()]
+    users = UserIndex(ids or [None] * cell.user_count, "channels.users")
+    owners = service_users(request.services, request, cell, limits)
+    waiting = to_queues(request.services, owners, limits)
     band = request.bandwidth_hz, len(cell.noise_w)
     modem = to_modem(request.modem, request.frame_s, *band) if request.modem else None
-    return Frame(cell, request.frame_s, queues, modem, to_margins(request, cell.user_count)), places
+    margin = to_margins(request.modem, users, warnings)
+    warnings += _unused_with_a_modem(request)
+    return Frame(cell, request.frame_s, waiting.queues, modem, margin), waiting, users
 
 
-def unused_with_a_modem(request: ScheduleRequest) -> list[Finding]:
+def _unused_with_a_modem(request: ScheduleRequest) -> list[Finding]:
     if request.modem is None:
         return []
     names = ["options.prove"] if request.options.prove else []
@@ -45,36 +40,20 @@ def unused_with_a_modem(request: ScheduleRequest) -> list[Finding]:
 
 
 def to_schedule_answer(
-    request: ScheduleRequest, frame: Frame, places: Sequence[int], schedule: Schedule
+    request: ScheduleRequest, frame: Frame, waiting: Waiting, schedule: Schedule
 ) -> Document:
-    names = [user.id for user in request.channels.users or ()]
-    ids = [service.id for service in request.services]
-    node_w = node_power_w(frame.cell, schedule.user, schedule.relay, schedule.power_w)
-    taken_bits = np.zeros(2 * len(ids))
-    taken_bits[places] = schedule.taken_bits
+    names, rows = [user.id for user in request.channels.users or ()], schedule.rows
+    node_w = node_power_w(frame.cell, rows.user, rows.relay, rows.power_w)
     return {
         "total_power_w": float(node_w @ frame.cell.power_weights),
         "node_power": to_node_power(frame.cell, node_w),
-        "subcarriers": _rows(schedule, names),
+        "subcarriers": _rows(rows, names),
         "grants": [_grant(grant, names) for grant in schedule.grants],
-        "services": [
-            {"id": name, "downlink_bits": down, "uplink_bits": up}
-            for name, (down, up) in zip(ids, taken_bits.reshape(-1, 2).tolist(), strict=True)
-        ],
-        "unserved": [
-            {
-                "service": ids[places[queue] // 2],
-                "direction": DIRECTIONS[places[queue] % 2],
-                "cause": cause,
-                "message": MESSAGES[cause],
-            }
-            for queue, cause in schedule.unserved.items()
-        ],
-    }
+    } | to_queues_answer(request.services, waiting.places, schedule.taken_bits, schedule.causes)
 
 
-def _rows(schedule: Schedule, names: list[str]) -> list[Document]:
-    indices = schedule.subcarrier.tolist(), schedule.user.tolist(), schedule.relay.tolist()
+def _rows(used: Rows, names: list[str]) -> list[Document]:
+    indices = used.subcarrier.tolist(), used.user.tolist(), used.relay.tolist()
     shown = names or [""]
     rows = [
         {
@@ -86,7 +65,7 @@ def _rows(schedule: Schedule, names: list[str]) -> list[Document]:
             "relay_power_w": relay_w,
         }
         for index, user, relay, bs_w, user_w, relay_w in zip(
-            *indices, *schedule.power_w.T.tolist(), strict=True
+            *indices, *used.power_w.T.tolist(), strict=True
         )
     ]
     for row in () if names else rows:
@@ -95,8 +74,8 @@ def _rows(schedule: Schedule, names: list[str]) -> list[Document]:
 
 
 def _grant(grant: Grant, names: list[str]) -> Document:
-    described: Document = {"user": names[grant.flow // 2]} if names else {}
-    described["direction"] = DIRECTIONS[grant.flow % 2]
+    described: Document = {"user": names[grant.link // 2]} if names else {}
+    described["direction"] = DIRECTIONS[grant.link % 2]
     described["bits"], described["subcarriers"] = grant.bits, grant.subcarriers
     if grant.mcs is not None:
         described |= {"mcs": grant.mcs, "block_bits": grant.block_bits, "bler": grant.bler}

@@ -1,76 +1,91 @@
 """The scheduler's history as text for the caller to keep: plain numbers, and never trusted.
 
-It is base64 of a checksum, a header, a key and a row of numbers for each user, three numbers for
-the cell, and one for the base station and each relay.
+It is base64 of a checksum and a version, and then a table for each scope of the history's fields:
+the number of rows, a key for each, and each field's column of numbers.
 """
 
 import base64
 import struct
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from service.scheduling.history import (
-    LARGEST_SURPRISE,
-    LAST_SURPRISE,
-    LOST_CAUSE_S,
-    History,
-    blank_history,
-)
+from service.model.evaluation import Finding
+from service.numerics.arrays import Floats
+from service.scheduling.policy.history import FIELDS, History, Scope
 
-VERSION = 3
-CHECKSUM = struct.Struct("<I")
-HEADER = struct.Struct("<BII")  # The version, the users, the relays.
-LARGEST_LOG, LARGEST_LOG_MARKUP = 200.0, 40.0
-# A user's row: each of the history's arrays over flows, for both directions; then its markup.
-LEAST = np.array([-LARGEST_LOG] * 2 + [0.0] * 7)
-MOST = np.array([*np.repeat([LARGEST_LOG, 1e30, 127, LOST_CAUSE_S], 2), LARGEST_LOG_MARKUP])
+VERSION = b"\x04"
+COUNT = struct.Struct("<I")
+NO_KEY = 0  # Of a row that is not worth keeping.
 
+Keys = dict[Scope, NDArray[np.uint32]]
 
-def user_keys(names: Sequence[str]) -> list[int]:
-    return [zlib.crc32(name.encode(errors="replace")) for name in names]
-
-
-def to_text(history: History, keys: list[int]) -> str:
-    *by_flow, markup, cell = history
-    users = len(keys)
-    rows = np.concatenate(
-        [*(a.reshape(-1, 2) for a in by_flow), markup[1 : 1 + users, None]], axis=1
-    )
-    numbers = np.concatenate([rows.ravel(), cell, markup[:1], markup[1 + users :]], dtype="<f4")
-    data = HEADER.pack(VERSION, users, len(markup) - 1 - users)
-    data += struct.pack(f"<{users}I", *keys) + numbers.tobytes()
-    return base64.b64encode(CHECKSUM.pack(zlib.crc32(data)) + data).decode()
+_NAMES = {
+    scope: [name for name, field in FIELDS.items() if field[0] == scope]
+    for scope, *_ in FIELDS.values()
+}
+_RANGES = {
+    scope: np.array([FIELDS[name][1:] for name in names], float).T[:, :, None]
+    for scope, names in _NAMES.items()
+}
 
 
-def to_history(text: str, keys: list[int], relays: int) -> History | None:
-    """What it holds on these users and relays; None if it is no state of ours."""
-    try:
-        raw = base64.b64decode(text, validate=True)
-        data = raw[CHECKSUM.size :]
-        version, users, old_relays = HEADER.unpack_from(data)
-        if CHECKSUM.unpack_from(raw) != (zlib.crc32(data),) or version != VERSION:
-            return None
-        old_keys = np.frombuffer(data, "<u4", users, HEADER.size).tolist()
-        count = users * len(MOST) + 4 + old_relays
-        numbers = np.frombuffer(data, "<f4", count, HEADER.size + 4 * users)
-    except (ValueError, struct.error):
-        return None
-    with np.errstate(invalid="ignore"):
-        numbers = np.where(np.isnan(numbers), 0.0, numbers.astype(np.float64))
-    rows = np.zeros((users + 1, len(MOST)))  # The last stands for a user that is new.
-    rows[:users] = numbers[: users * len(MOST)].reshape(users, len(MOST))
-    place = {key: row for row, key in enumerate(old_keys)}
-    rows = np.minimum(np.maximum(rows[[place.get(key, users) for key in keys]], LEAST), MOST)
-    stored = numbers[users * len(MOST) :]
-    shared = np.minimum(np.maximum(stored, 0.0), LARGEST_LOG_MARKUP)
-    shared[LAST_SURPRISE] = min(max(stored[LAST_SURPRISE], -LARGEST_SURPRISE), LARGEST_SURPRISE)
+def key_of(name: str | None) -> int:
+    return zlib.crc32((name or "").encode(errors="replace"), 1)
 
-    *by_flow, markup, cell = history = blank_history(len(keys), relays)
-    for index, array in enumerate(by_flow):
-        array[:] = rows[:, 2 * index : 2 * index + 2].ravel()
-    cell[:], markup[0], markup[1 : 1 + len(keys)] = shared[:3], shared[3], rows[:, -1]
-    if old_relays == relays:
-        markup[1 + len(keys) :] = shared[4:]
-    return history
+
+def to_keys(users: Iterable[str | None], relays: int, queue_keys: Sequence[int]) -> Keys:
+    """So that users, relays and queues can come and go."""
+    user_keys = [key_of(name) for name in users]
+    keys: dict[Scope, Sequence[int]] = {
+        "link": [key ^ direction for key in user_keys for direction in range(2)],
+        "node": [1, *user_keys, *(relays << 16 ^ relay for relay in range(relays))],
+        "queue": queue_keys,
+        "cell": [1],
+    }
+    return {scope: np.array(values, "<u4") for scope, values in keys.items()}
+
+
+def to_text(history: History, keys: Keys) -> str:
+    parts = [VERSION]
+    for scope, names in _NAMES.items():
+        kept = keys[scope].nonzero()[0]
+        table = np.array([getattr(history, name) for name in names], "<f4")[:, kept]
+        parts += [COUNT.pack(len(kept)), keys[scope][kept].tobytes(), table.tobytes()]
+    data = b"".join(parts)
+    return base64.b64encode(COUNT.pack(zlib.crc32(data)) + data).decode()
+
+
+def to_history(text: str | None, keys: Keys, warnings: list[Finding]) -> History:
+    """What the text holds on these keys. One that is no state of this version gets a warning."""
+    if text:
+        try:
+            return _read(base64.b64decode(text, validate=True), keys)
+        except (ValueError, struct.error):
+            message = "options.state is not the state of an earlier answer, so it was passed over"
+            warnings.append(Finding("state_ignored", message))
+    return History(**{name: np.zeros(len(keys[scope])) for name, (scope, *_) in FIELDS.items()})
+
+
+def _read(raw: bytes, keys: Keys) -> History:
+    data = raw[COUNT.size :]
+    if COUNT.unpack_from(raw) != (zlib.crc32(data),) or not data.startswith(VERSION):
+        raise ValueError("another version, or damaged")
+    fields: dict[str, Floats] = {}
+    offset = len(VERSION)
+    for scope, names in _NAMES.items():
+        (rows,) = COUNT.unpack_from(data, offset)
+        stored_keys = np.frombuffer(data, "<u4", rows, offset + 4)
+        table = np.frombuffer(data, "<f4", rows * len(names), offset + 4 + 4 * rows)
+        offset += 4 + 4 * rows + table.nbytes
+        with np.errstate(invalid="ignore"):  # These two also turn NaN into a number.
+            numbers = np.fmin(table.reshape(len(names), rows), _RANGES[scope][1])
+            numbers = np.fmax(numbers, _RANGES[scope][0])
+        if stored_keys.tobytes() != keys[scope].tobytes():
+            place = {key: row for row, key in enumerate(stored_keys.tolist())}
+            places = [place.get(key, rows) for key in keys[scope].tolist()]
+            numbers = np.hstack([numbers, np.zeros((len(names), 1))]).take(places, axis=1)
+        fields.update(zip(names, numbers, strict=True))
+    return History(**fields)

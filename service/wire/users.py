@@ -1,9 +1,19 @@
 """From the name by which a field refers to a user, to that user's index."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Protocol, TypeVar
 
 from service.errors import InvalidRequestError
+from service.model.evaluation import Finding
 from service.wire.faults import excerpt, nearest_name
+
+
+class OfUser(Protocol):
+    @property
+    def user(self) -> str | None: ...
+
+
+Item = TypeVar("Item", bound=OfUser)
 
 
 class UserIndex:
@@ -20,6 +30,28 @@ class UserIndex:
         if index is None:
             raise InvalidRequestError.at(path, self._why_not(name))
         return index
+
+    def present(
+        self, items: Iterable[Item], path: str, warnings: list[Finding]
+    ) -> Iterator[tuple[int, Item]]:
+        """Each item with its user's index. One left over from a user that has gone is passed over
+        with a warning, since it must not cost the others their frame."""
+        seen, gone = set(), []
+        for place, item in enumerate(items):
+            if item.user is not None and item.user not in self._index_of:
+                gone.append((place, item.user))
+                continue
+            index = self.find(item.user, f"{path}[{place}].user")
+            if index in seen:
+                raise InvalidRequestError.at(f"{path}[{place}].user", "is given twice")
+            seen.add(index)
+            yield index, item
+        if gone:
+            place, name = gone[0]
+            message = (
+                f"{path}[{place}].user: {self._why_not(name)}. Entries passed over: {len(gone)}"
+            )
+            warnings.append(Finding("unknown_user", message))
 
     def _why_not(self, name: str | None) -> str:
         if name is None:

@@ -14,9 +14,8 @@ from service.workers.runner import run_job
 def warm_schedule() -> None:
     """Without the proof, which takes the kernels of /allocate."""
     _run("schedule", SCHEDULE | {"options": {"prove": False}})
-    answer = _run("schedule", _wider_frame() | {"modem": {"subcarrier_spacing_hz": 15000}})
-    # A frame that has missed a deadline leaves a state that takes one more kernel.
-    _run("schedule", _wider_frame() | {"options": {"state": answer["state"]}})
+    _run("schedule", SCHEDULE | {"services": [], "options": {"prove": False}})
+    _run("schedule", _wider_frame() | {"modem": {"subcarrier_spacing_hz": 15000}})
 
 
 def warm_proof() -> None:
@@ -60,7 +59,7 @@ def _cell_with_a_dead_link() -> dict[str, Any]:
 
 
 def _wider_frame() -> dict[str, Any]:
-    """With too many subcarriers to try every assignment, and caps that bind."""
+    """With caps that bind."""
     gains = [[1e-11 * (1 + n) for n in range(16)]] * 2
     return SCHEDULE | {
         "bandwidth_hz": 16 * 180e3,

@@ -33,22 +33,11 @@ def test_a_burst_that_is_still_arriving_is_sent_faster_than_one_that_has_ended()
 def test_bits_that_go_early_are_those_with_the_nearest_deadline():
     services = [
         queued("later", 0, 300_000, frames_left=25, priority=1),
-        queued("sooner", 0, 300_000, frames_left=5, priority=2),
+        queued("sooner", 0, 30_000, frames_left=5, priority=2),
     ]
     sent = taken(schedule(frame(rayleigh(1, 64), services)))
-    assert sent["later"] == 6000  # Half of its pace.
-    assert sent["sooner"] > 30_000
-
-
-def test_a_queue_that_has_missed_a_deadline_is_served_only_while_it_is_cheap():
-    def ask(bits, **options):
-        return schedule(frame(rayleigh(1, 32), [queued("s", 0, bits)], radio=CAPS), **options)
-
-    state = ask(1e7)["state"]
-
-    assert taken(ask(100_000)) == {"s": 100_000}
-    assert causes(ask(100_000, state=state)) == {"s": "power_cap"}
-    assert taken(ask(2000, state=state)) == {"s": 2000}
+    assert sent["later"] == 12_000  # Its steady rate.
+    assert sent["sooner"] > 6000
 
 
 def test_a_modem_keeps_a_frame_for_a_second_try():
@@ -151,12 +140,30 @@ def test_best_effort_shares_what_is_left_fairly(modem):
 
     sent = taken(answer)
     assert (sent["due"], answer["unserved"]) == (50_000, [])
-    assert [sent["f1"], sent["f2"] + sent["f3"]] == pytest.approx(
-        [sent["f0"]] * 2, rel=0.2
-    )  # An MCS step.
+    assert list(sent.values())[2:] == pytest.approx([sent["f0"]] * 3, rel=0.35)  # MCS steps.
     assert sent["f2"] == pytest.approx(sent["f3"], abs=2)
     least_use = 0.75 if modem else 0.8  # One MCS is a decibel from the next.
     assert max(answer["node_power"]["relays_w"]) > least_use * CAPS["relay_max_power_w"]
+
+
+def test_a_margin_for_a_user_that_has_gone_costs_no_frame():
+    modem = MODEM | {"link_margins": [{"user": "u7", "downlink_db": 1}]}
+    answer = schedule(frame(rayleigh(2, 4), [queued("s", 0, 1000)], modem=modem))
+    (warning,) = answer["warnings"]
+    assert (taken(answer), warning["code"]) == ({"s": 1000}, "unknown_user")
+    assert warning["message"].startswith("modem.link_margins[0].user: 'u7' is not")
+
+
+def test_megawatts_get_a_warning():
+    answer = schedule(frame(rayleigh(1, 3), [queued("s", 0, 150_000)]))
+    assert answer["total_power_w"] > 1e5
+    assert codes(answer["warnings"]) == ["implausible_power"]
+
+
+def test_best_effort_that_gets_nothing_is_reported():
+    services = [queued("due", 0, 1000), queued("file", 1, 1e6, frames_left=None)]
+    services[1]["downlink"]["age_s"] = [0.2]
+    assert causes(schedule(frame(rayleigh(2, 1), services))) == {"file": "no_subcarriers"}
 
 
 def test_a_modem_says_which_fields_it_does_not_use():

@@ -1,13 +1,13 @@
 """Whatever the request, `schedule` gets an answer that the forward equations bear out."""
 
 import base64
-import struct
-import zlib
+import itertools
 
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from service.wire.state import to_history, to_keys, to_text
 from tests.scheduling.frames import MODEM, frame, queued, rayleigh, taken
 from tests.support import codes, schedule
 
@@ -83,16 +83,15 @@ def test_a_state_that_is_none_is_passed_over(state):
 
 @settings(max_examples=200)
 @given(
-    changes=st.dictionaries(
-        st.integers(0, 35), st.floats(width=32) | st.floats(0, 50, width=32), max_size=36
-    ),
+    numbers=st.lists(st.floats(width=32) | st.floats(0, 50, width=32), min_size=1, max_size=40),
     has_modem=st.booleans(),
 )
-def test_any_numbers_in_a_state_leave_the_deadlines_met(changes, has_modem):
-    data = bytearray(base64.b64decode(schedule(DUE)["state"])[4:])
-    for place, value in changes.items():
-        struct.pack_into("<f", data, 9 + 4 * place, value)
-    state = base64.b64encode(struct.pack("<I", zlib.crc32(data)) + data).decode()
+def test_any_numbers_in_a_state_leave_the_deadlines_met(numbers, has_modem):
+    keys = to_keys(["u0", "u1", "u2"], 2, [])
+    history, values = to_history(None, keys, []), itertools.cycle(numbers)
+    for field in history:
+        field[:] = list(itertools.islice(values, len(field)))
+    state = to_text(history, keys)
 
     answer = schedule(DUE | ({"modem": MODEM} if has_modem else {}), state=state)
 

@@ -27,7 +27,7 @@ QUEUE = "services.0.downlink"
         ("frame_s", 1e-4, "frame_s", "nearest value that fits is 0.001"),
         ("bandwidth_hz", 1.5e6, "bandwidth_hz", "nearest value that fits is 1440000"),
         ("modem.subcarrier_spacing_hz", 30, "modem.subcarrier_spacing_hz", "fits is 30000"),
-        ("modem.link_margins", [{"user": "U1"}], "modem.link_margins[0].user", "nearest is 'u1'"),
+        ("modem.link_margins", [{}], "modem.link_margins[0].user", "is required"),
         ("modem.link_margins", [{"user": "u0"}] * 2, "modem.link_margins[1].user", "twice"),
         ("queue_model", "ipp", "queue_model", "belongs to /allocate"),
     ],

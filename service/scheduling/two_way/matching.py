@@ -10,21 +10,18 @@ import numpy as np
 
 from service.numerics.arrays import Floats
 from service.numerics.compiled import hot_kernel, kernel, summing_kernel
-from service.scheduling.assignment import Assignment, transfer
-from service.scheduling.costs import Costs
-from service.scheduling.counts import FlatCell, flat_snr
-from service.scheduling.demand import Demand
-from service.solver.instance import OFF
+from service.scheduling import tuning
+from service.scheduling.two_way.assignment import Assignment, transfer
+from service.scheduling.two_way.costs import OFF, Costs
+from service.scheduling.two_way.counts import FlatCell, flat_snr
+from service.scheduling.two_way.curves import Curves
 
-SQUARINGS, SCALINGS = 5, 3
-FIRST_SHARPNESS = 1.5  # At first, a share goes as a link's floor to minus this power,
-GREATEST_STAKE = 3.0  # times the user's power on a subcarrier over the usual one, up to this.
 TINY_SHARE = np.float32(1e-12)  # Squares of less would be slow to compute with.
-LEAST_SHARE = 0.05
+LEAST_SHARE = 0.05  # A user with less of a subcarrier has no claim to it.
 
 
 @kernel
-def match(costs: Costs, demand: Demand, flat: FlatCell, assignment: Assignment) -> None:
+def match(costs: Costs, curves: Curves, flat: FlatCell, assignment: Assignment) -> None:
     users, subcarriers = costs.opening.shape
     share, column = (
         np.empty((users + 1, subcarriers), np.float32),
@@ -33,20 +30,20 @@ def match(costs: Costs, demand: Demand, flat: FlatCell, assignment: Assignment) 
     spent_w, counts = np.empty(2 * users), np.empty(users + 1, np.float32)
     log_usual_w = used = 0.0
     for user in range(users):
-        for flow in range(2 * user, 2 * user + 2):
-            spent_w[flow] = math.exp(flat.log_floor[flow]) * flat_snr(demand, flat, flow)
-            spent_w[flow] += flat.opening[user] / 2 + 1e-300
+        for link in range(2 * user, 2 * user + 2):
+            spent_w[link] = math.exp(flat.log_floor[link]) * flat_snr(curves, flat, link)
+            spent_w[link] += flat.opening[user] / 2 + 1e-300
         counts[user], used = flat.counts[user], used + flat.counts[user]
         log_usual_w += flat.counts[user] * math.log(spent_w[2 * user] + spent_w[2 * user + 1])
     for user in range(users):
         total_w = spent_w[2 * user] + spent_w[2 * user + 1]
-        sharpness = FIRST_SHARPNESS * min(
-            total_w / math.exp(log_usual_w / max(used, 1.0)), GREATEST_STAKE
+        sharpness = tuning.FIRST_SHARPNESS * min(
+            total_w / math.exp(log_usual_w / max(used, 1.0)), tuning.GREATEST_POWER_RATIO
         )
         down = sharpness * spent_w[2 * user] / total_w
         _first_shares(costs, flat, user, down, sharpness - down, share[user])
     share[users], counts[users] = 1.0, subcarriers - used
-    for squaring in range(1 + SQUARINGS):
+    for squaring in range(1 + tuning.SQUARINGS):
         _scale(share, counts, column, squaring > 0)  # type: ignore[arg-type]
     _round(share, assignment, np.zeros(users + 1))
 
@@ -69,7 +66,7 @@ def _first_shares(
 
 @summing_kernel
 def _scale(share: Floats, counts: Floats, column: Floats, squares: bool) -> None:
-    for scaling in range(SCALINGS):
+    for scaling in range(tuning.SCALINGS):
         for n in range(len(column)):
             column[n] = TINY_SHARE
         for user in range(len(share)):

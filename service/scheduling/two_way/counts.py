@@ -11,17 +11,17 @@ import numpy as np
 
 from service.numerics.arrays import Floats, Ints
 from service.numerics.compiled import hot_kernel, kernel, summing_kernel
-from service.scheduling.assignment import Assignment
-from service.scheduling.costs import Costs
-from service.scheduling.demand import Demand, flat_meeting_level, forgone_at
+from service.scheduling.two_way.assignment import Assignment
+from service.scheduling.two_way.costs import Costs
+from service.scheduling.two_way.curves import Curves, flat_meeting_level, forgone_at
 
 
 class FlatCell(NamedTuple):
-    log_floor: Floats  # (flows,)
+    log_floor: Floats  # (links,)
     opening: Floats  # (users,)
-    usable: Ints  # (users,): the subcarriers on which it has a link
+    usable: Ints  # (users,): the subcarriers on which it has a path
     counts: Ints  # (users,)
-    log_level: Floats  # (flows,), at that count
+    log_level: Floats  # (links,), at that count
 
 
 @kernel
@@ -74,12 +74,12 @@ def take_typical(costs: Costs, assignment: Assignment, flat: FlatCell) -> None:
 
 
 @kernel
-def recount(demand: Demand, flat: FlatCell, subcarriers: int) -> None:
+def recount(curves: Curves, flat: FlatCell, subcarriers: int) -> None:
     """Start from the present counts."""
     users, count = len(flat.counts), flat.counts
     saving_w, loss_w, free = np.empty(users), np.empty(users), subcarriers
     for user in range(users):
-        saving_w[user], loss_w[user] = _margins(demand, flat, user)
+        saving_w[user], loss_w[user] = _margins(curves, flat, user)
         free -= count[user]
     for _ in range(4 * subcarriers):
         taker = giver = 0
@@ -93,35 +93,35 @@ def recount(demand: Demand, flat: FlatCell, subcarriers: int) -> None:
             break
         user, change = (giver, -1) if gives else (taker, 1)
         count[user], free = count[user] + change, free - change
-        saving_w[user], loss_w[user] = _margins(demand, flat, user)
+        saving_w[user], loss_w[user] = _margins(curves, flat, user)
 
 
 @hot_kernel
-def _margins(demand: Demand, flat: FlatCell, user: int) -> tuple[float, float]:
+def _margins(curves: Curves, flat: FlatCell, user: int) -> tuple[float, float]:
     """What the user would save with one subcarrier more, and lose with one less."""
     count = flat.counts[user]
-    more_w = _cost(demand, flat, user, count + 1) if count < flat.usable[user] else math.inf
-    fewer_w = _cost(demand, flat, user, count - 1) if count else math.inf
-    cost_w = _cost(demand, flat, user, count)  # Last, since it sets the levels.
+    more_w = _cost(curves, flat, user, count + 1) if count < flat.usable[user] else math.inf
+    fewer_w = _cost(curves, flat, user, count - 1) if count else math.inf
+    cost_w = _cost(curves, flat, user, count)  # Last, since it sets the levels.
     return cost_w - more_w, fewer_w - cost_w
 
 
 @hot_kernel
-def _cost(demand: Demand, flat: FlatCell, user: int, count: int) -> float:
+def _cost(curves: Curves, flat: FlatCell, user: int, count: int) -> float:
     cost_w = count * flat.opening[user]
-    for flow in range(2 * user, 2 * user + 2):
-        if demand.max_nats[flow] > 0:
-            log_level = flat_meeting_level(demand, flow, flat.log_floor[flow], count)
-            nats = min(max(log_level - flat.log_floor[flow], 0.0), demand.max_nats[flow])
-            cost_w += count * math.exp(flat.log_floor[flow]) * (math.exp(nats) - 1)
-            cost_w += forgone_at(demand, flow, log_level)
-            flat.log_level[flow] = log_level
+    for link in range(2 * user, 2 * user + 2):
+        if curves.max_nats[link] > 0:
+            log_level = flat_meeting_level(curves, link, flat.log_floor[link], count)
+            nats = min(max(log_level - flat.log_floor[link], 0.0), curves.max_nats[link])
+            cost_w += count * math.exp(flat.log_floor[link]) * (math.exp(nats) - 1)
+            cost_w += forgone_at(curves, link, log_level)
+            flat.log_level[link] = log_level
     return float(cost_w)
 
 
 @hot_kernel
-def flat_snr(demand: Demand, flat: FlatCell, flow: int) -> float:
+def flat_snr(curves: Curves, flat: FlatCell, link: int) -> float:
     """On each of the user's subcarriers, without the SNR gap."""
     return math.expm1(
-        min(max(flat.log_level[flow] - flat.log_floor[flow], 0.0), demand.max_nats[flow])
+        min(max(flat.log_level[link] - flat.log_floor[link], 0.0), curves.max_nats[link])
     )

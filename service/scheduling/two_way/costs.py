@@ -1,6 +1,6 @@
 """What each subcarrier costs each user, in arrays that the processor's vector units can sweep.
 
-The search fixes each link's drive at the one that suits a high SNR. Power is then an opening cost
+The search fixes each path's drive at the one that suits a high SNR. Power is then an opening cost
 plus a floor times (e^nats - 1) in each direction: a little above the exact power, and never below.
 Here "user" counts only those with something to send, and so do the arrays over nodes.
 """
@@ -14,15 +14,16 @@ from service.model.link import Link, snr_costs, weighted_link
 from service.numerics.arrays import Floats, Ints
 from service.numerics.compiled import inline_kernel, kernel
 from service.numerics.logarithm import inline_log
-from service.solver.instance import DEAD_LOSS_W
 
+OFF = -1  # The owner of a subcarrier that is not in use.
+DEAD_LOSS_W = 1e50  # A hop that loses more is no link at all.
 DEAD_ROOT = 1e40  # Stands for an infinite loss, so that no product becomes NaN.
 
 
-class Links(NamedTuple):
+class Hops(NamedTuple):
     bs_root: Floats  # (relays, subcarriers): the square root of each hop's loss
     user_root: Floats  # (users, relays, subcarriers)
-    snr_gap: Floats  # (flows,)
+    snr_gap: Floats  # (links,)
     max_nats: float  # On one subcarrier.
     own_weights: Floats  # (nodes,): 1 / efficiency
     max_power_w: Floats  # (nodes,)
@@ -33,8 +34,8 @@ class Costs(NamedTuple):
 
     relay: Ints  # (users, subcarriers)
     opening: Floats  # (users, subcarriers): the drive; infinite where no relay links the user
-    floor: Floats  # (flows, subcarriers)
-    log_floor: Floats  # (flows, subcarriers)
+    floor: Floats  # (links, subcarriers)
+    log_floor: Floats  # (links, subcarriers)
     downlink_share: Floats  # (users,): the part of its SNR that is expected on the downlink
 
 
@@ -51,38 +52,38 @@ def loss_roots(noise_w: Floats, gain: Floats, matrices: Ints) -> Floats:
     return roots
 
 
-def new_costs(links: Links, downlink_share: Floats) -> Costs:
-    users, _, subcarriers = links.user_root.shape
+def new_costs(hops: Hops, downlink_share: Floats) -> Costs:
+    users, _, subcarriers = hops.user_root.shape
     floor, log_floor = np.empty((2, 2 * users, subcarriers))
     relay = np.empty((users, subcarriers), np.int32)
     return Costs(relay, np.empty((users, subcarriers)), floor, log_floor, downlink_share)
 
 
 @inline_kernel
-def relay_node(links: Links, relay: int) -> int:
-    return 1 + len(links.user_root) + relay
+def relay_node(hops: Hops, relay: int) -> int:
+    return 1 + len(hops.user_root) + relay
 
 
 @inline_kernel
-def link_of(links: Links, weights: Floats, n: int, user: int, relay: int) -> Link:
-    bs_loss, user_loss = links.bs_root[relay, n] ** 2, links.user_root[user, relay, n] ** 2
-    relay_weight = weights[relay_node(links, relay)]
+def path_of(hops: Hops, weights: Floats, n: int, user: int, relay: int) -> Link:
+    bs_loss, user_loss = hops.bs_root[relay, n] ** 2, hops.user_root[user, relay, n] ** 2
+    relay_weight = weights[relay_node(hops, relay)]
     return weighted_link(bs_loss, user_loss, weights[0], weights[1 + user], relay_weight)
 
 
 @inline_kernel
-def is_alive(links: Links, n: int, user: int, relay: int) -> bool:
-    return bool(max(links.bs_root[relay, n], links.user_root[user, relay, n]) < DEAD_ROOT)
+def is_alive(hops: Hops, n: int, user: int, relay: int) -> bool:
+    return bool(max(hops.bs_root[relay, n], hops.user_root[user, relay, n]) < DEAD_ROOT)
 
 
 @inline_kernel
 def mixed_cost_terms(
-    links: Links, weights: Floats, share: float, user: int, relay: int
+    hops: Hops, weights: Floats, share: float, user: int, relay: int
 ) -> tuple[float, float, float]:
-    """The factors on each hop's loss in a link's cost per unit of SNR, and on their roots' product
+    """The factors on each hop's loss in a path's cost per unit of SNR, and on their roots' product
     in its drive, when this share of the SNR is the downlink's."""
     down, up = share * weights[0], (1 - share) * weights[1 + user]
-    forward = weights[relay_node(links, relay)]
+    forward = weights[relay_node(hops, relay)]
     return down + (1 - share) * forward, up + share * forward, math.sqrt(forward * (down + up))
 
 
@@ -92,9 +93,9 @@ def mixed_cost(terms: tuple[float, float, float], bs_root: float, user_root: flo
 
 
 @kernel
-def tabulate(links: Links, weights: Floats, costs: Costs) -> None:
+def tabulate(hops: Hops, weights: Floats, costs: Costs) -> None:
     """Bring the costs up to date with the nodes' weights."""
-    relays, subcarriers = links.bs_root.shape
+    relays, subcarriers = hops.bs_root.shape
     least, forward = np.empty(subcarriers), np.empty(subcarriers)
     bs_root, user_root = np.empty(subcarriers), np.empty(subcarriers)
     for user in range(len(costs.opening)):
@@ -102,23 +103,23 @@ def tabulate(links: Links, weights: Floats, costs: Costs) -> None:
         for n in range(subcarriers):
             least[n], best[n] = math.inf, 0
         for relay in range(relays):
-            terms = mixed_cost_terms(links, weights, share, user, relay)
+            terms = mixed_cost_terms(hops, weights, share, user, relay)
             _keep_cheaper(
-                terms, links.bs_root[relay], links.user_root[user, relay], relay, least, best
+                terms, hops.bs_root[relay], hops.user_root[user, relay], relay, least, best
             )
         for n in range(subcarriers):
-            bs_root[n], user_root[n] = links.bs_root[best[n], n], links.user_root[user, best[n], n]
-            forward[n] = weights[relay_node(links, best[n])]
+            bs_root[n], user_root[n] = hops.bs_root[best[n], n], hops.user_root[user, best[n], n]
+            forward[n] = weights[relay_node(hops, best[n])]
         bs_weight, user_weight = weights[0], weights[1 + user]
         senders = share * bs_weight + (1 - share) * user_weight
         down, up = costs.floor[2 * user], costs.floor[2 * user + 1]
-        gap_down, gap_up = links.snr_gap[2 * user], links.snr_gap[2 * user + 1]
+        gap_down, gap_up = hops.snr_gap[2 * user], hops.snr_gap[2 * user + 1]
         for n in range(subcarriers):
-            link = weighted_link(
+            path = weighted_link(
                 bs_root[n] ** 2, user_root[n] ** 2, bs_weight, user_weight, forward[n]
             )
             drive = bs_root[n] * user_root[n] * math.sqrt(forward[n] * senders)
-            cost_down, cost_up = snr_costs(link, drive, 1 / drive)
+            cost_down, cost_up = snr_costs(path, drive, 1 / drive)
             down[n], up[n] = gap_down * cost_down, gap_up * cost_up
             opening[n] = drive if max(bs_root[n], user_root[n]) < DEAD_ROOT else math.inf
         vector_log(down, costs.log_floor[2 * user])
@@ -154,11 +155,11 @@ def tabulate_gains(
     opening = costs.opening[user]
     for n in range(len(gain_w)):
         gain_w[n] = -opening[n]
-    for flow in range(2 * user, 2 * user + 2):
-        most_nats, height = max_nats[flow], log_level[flow]
+    for link in range(2 * user, 2 * user + 2):
+        most_nats, height = max_nats[link], log_level[link]
         if most_nats > 0:
             level, most_snr = math.exp(height), math.expm1(most_nats)
-            floor, log_floor = costs.floor[flow], costs.log_floor[flow]
+            floor, log_floor = costs.floor[link], costs.log_floor[link]
             for n in range(len(gain_w)):
                 nats = min(max(height - log_floor[n], 0.0), most_nats)
                 gain_w[n] += level * nats - min(max(level - floor[n], 0.0), floor[n] * most_snr)

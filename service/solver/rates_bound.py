@@ -1,12 +1,10 @@
-"""A lower bound on the power for the bits that a frame carries, from the certified solver."""
+"""A lower bound on the power for given rates of each user, from the certified solver."""
 
 import dataclasses
 
-import numpy as np
-
-from service.model.problem import Flow, Service
+from service.model.problem import Flow, Problem, Service
+from service.numerics.arrays import Floats
 from service.numerics.clock import OutOfTime
-from service.scheduling.frame import Frame, Schedule
 from service.solver.certified.driver import prove_lower_bound_w
 from service.solver.instance import reduce_problem
 from service.solver.search import SearchSettings
@@ -26,17 +24,15 @@ SETTINGS = SearchSettings(
 )
 
 
-def lower_bound_w(frame: Frame, schedule: Schedule, out_of_time: OutOfTime) -> float | None:
-    """For Shannon's rates. None where nothing above zero could be proved in time."""
-    if not schedule.grants:
+def lower_bound_w(cell: Problem, rate_bps: Floats, out_of_time: OutOfTime) -> float | None:
+    """`rate_bps` has each user's two directions in turn. None where nothing above zero could be
+    proved in time."""
+    if not rate_bps.any():
         return 0.0
-    rate_bps = np.zeros(2 * frame.cell.user_count)
-    for grant in schedule.grants:
-        rate_bps[grant.flow] = grant.bits / frame.duration_s
     services = tuple(
         Service("", (Flow(down_bps), Flow(up_bps)), user)
         for user, (down_bps, up_bps) in enumerate(rate_bps.reshape(-1, 2).tolist())
     )
-    reduction = reduce_problem(dataclasses.replace(frame.cell, services=services))
+    reduction = reduce_problem(dataclasses.replace(cell, services=services))
     bound_w = prove_lower_bound_w(reduction, SETTINGS, out_of_time)
     return bound_w if bound_w is not None and bound_w > 0 else None

@@ -1,4 +1,4 @@
-"""Node weights: the Lagrange multipliers of the power caps, added to each node's own weight.
+"""The dual prices of the power caps. A node's weight is its own, 1 / efficiency, plus that price.
 
 A higher weight first shifts power to other nodes. Then it lifts water levels past what the least
 valuable bits are worth, so that those are the ones to stay behind.
@@ -12,15 +12,13 @@ import numpy as np
 from service.model.link import node_powers
 from service.numerics.arrays import Floats
 from service.numerics.compiled import inline_kernel, kernel
-from service.scheduling.assignment import Assignment
-from service.scheduling.costs import Costs, Links, link_of, relay_node
-from service.scheduling.counts import FlatCell, flat_snr
-from service.scheduling.demand import Demand
+from service.scheduling import tuning
+from service.scheduling.two_way.assignment import Assignment
+from service.scheduling.two_way.costs import Costs, Hops, path_of, relay_node
+from service.scheduling.two_way.counts import FlatCell, flat_snr
+from service.scheduling.two_way.curves import Curves
 
 MAX_WEIGHT = 1e40
-RELAY_BALANCING = 0.5  # A relay's step away from the others, for each unit of excess over theirs.
-LARGEST_STEP = 2.5
-BOLDER = 2.5
 
 
 class Steering(NamedTuple):
@@ -36,9 +34,9 @@ def new_steering(nodes: int) -> Steering:
 
 @kernel
 def estimate_node_w(
-    links: Links,
+    hops: Hops,
     costs: Costs,
-    demand: Demand,
+    curves: Curves,
     weights: Floats,
     assignment: Assignment,
     flat: FlatCell,
@@ -47,66 +45,64 @@ def estimate_node_w(
     node_w = np.zeros(len(weights))
     for user in range(len(flat.counts)):
         held, down, up = assignment.held[user], 2 * user, 2 * user + 1
-        level_down = math.exp(flat.log_floor[down]) * (1 + flat_snr(demand, flat, down))
-        level_up = math.exp(flat.log_floor[up]) * (1 + flat_snr(demand, flat, up))
-        most_down, most_up = math.expm1(demand.max_nats[down]), math.expm1(demand.max_nats[up])
+        level_down = math.exp(flat.log_floor[down]) * (1 + flat_snr(curves, flat, down))
+        level_up = math.exp(flat.log_floor[up]) * (1 + flat_snr(curves, flat, up))
+        most_down, most_up = math.expm1(curves.max_nats[down]), math.expm1(curves.max_nats[up])
         for n in assignment.members[user, :held]:
             if costs.opening[user, n] == math.inf:
                 continue
             snr_down = min(max(level_down / costs.floor[down, n] - 1, 0.0), most_down)
             snr_up = min(max(level_up / costs.floor[up, n] - 1, 0.0), most_up)
             relay, scale = costs.relay[user, n], flat.counts[user] / held
-            link = link_of(links, weights, n, user, relay)
+            path = path_of(hops, weights, n, user, relay)
             bs_w, user_w, relay_w = node_powers(
-                link,
+                path,
                 costs.opening[user, n],
-                links.snr_gap[down] * snr_down,
-                links.snr_gap[up] * snr_up,
+                hops.snr_gap[down] * snr_down,
+                hops.snr_gap[up] * snr_up,
             )
             node_w[0] += scale * bs_w
             node_w[1 + user] += scale * user_w
-            node_w[relay_node(links, relay)] += scale * relay_w
+            node_w[relay_node(hops, relay)] += scale * relay_w
     for node in range(len(weights)):
         node_w[node] /= weights[node]
     return node_w
 
 
 @kernel
-def steer(
-    links: Links, node_w: Floats, weights: Floats, steering: Steering, may_fall: bool
-) -> tuple[Floats, float]:
+def steer(hops: Hops, node_w: Floats, weights: Floats, steering: Steering) -> tuple[Floats, float]:
     """The next weights, and the largest excess or slack that speaks against the present ones."""
     stepped, excess, worst = weights.copy(), np.zeros(len(weights)), 0.0
-    first_relay, pooled_w, pooled_cap_w = relay_node(links, 0), 0.0, 0.0
+    first_relay, pooled_w, pooled_cap_w = relay_node(hops, 0), 0.0, 0.0
     for node in range(len(weights)):
-        is_raised = weights[node] > links.own_weights[node]
-        if node_w[node] > links.max_power_w[node] or (is_raised and may_fall):
-            excess[node] = math.log(max(node_w[node] / links.max_power_w[node], 0.1))
+        is_raised = weights[node] > hops.own_weights[node]
+        if node_w[node] > hops.max_power_w[node] or is_raised:
+            excess[node] = math.log(max(node_w[node] / hops.max_power_w[node], 0.1))
             worst = max(
                 worst, abs(excess[node]) * (1.0 if node == 0 or node >= first_relay else 0.3)
             )
             if node >= first_relay:
                 pooled_w += weights[node] * node_w[node]
-                pooled_cap_w += weights[node] * links.max_power_w[node]
+                pooled_cap_w += weights[node] * hops.max_power_w[node]
     pooled = math.log(max(pooled_w / pooled_cap_w, 0.1)) if pooled_cap_w else 0.0
     pooled_step = _step(steering, len(weights), pooled)
     for node in range(len(weights)):
         if node < first_relay:
             step = _step(steering, node, excess[node])
         elif excess[node]:
-            step = pooled_step + _step(steering, node, RELAY_BALANCING * (excess[node] - pooled))
+            step = pooled_step + _step(
+                steering, node, tuning.RELAY_BALANCING * (excess[node] - pooled)
+            )
         else:
             step = _step(steering, node, 0.0)
-        stepped[node] = min(
-            max(weights[node] * math.exp(step), links.own_weights[node]), MAX_WEIGHT
-        )
+        stepped[node] = min(max(weights[node] * math.exp(step), hops.own_weights[node]), MAX_WEIGHT)
     return stepped, worst
 
 
 @inline_kernel
 def _step(steering: Steering, place: int, excess: float) -> float:
     """Power falls at most as fast as a weight rises, and between two priorities not at all. So a
-    step of the excess is safe, and where the last step did little, the next is bolder."""
+    step of the excess is safe, and where the last step did little, the next is longer."""
     last_excess, last_step, step = steering.last_excess[place], steering.last_step[place], excess
     if excess * last_excess > 0:
         secant = (
@@ -115,9 +111,11 @@ def _step(steering: Steering, place: int, excess: float) -> float:
             / max(abs(last_excess) - abs(excess), 1e-9)
             * math.copysign(1.0, excess)
         )
-        step = math.copysign(max(abs(excess), min(abs(secant), BOLDER * abs(last_step))), excess)
+        step = math.copysign(
+            max(abs(excess), min(abs(secant), tuning.STEP_GROWTH * abs(last_step))), excess
+        )
     elif excess * last_excess < 0:
         step = -last_step * abs(excess) / (abs(excess) + abs(last_excess))
-    step = min(max(step, -LARGEST_STEP), LARGEST_STEP)
+    step = min(max(step, -tuning.LARGEST_STEP), tuning.LARGEST_STEP)
     steering.last_excess[place], steering.last_step[place] = excess, step
     return float(step)

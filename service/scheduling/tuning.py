@@ -1,0 +1,71 @@
+"""The scheduler's constants, each with its reason. Widths and offsets are logarithms of prices."""
+
+import math
+
+# What a queue needs.
+RECENT_FRAMES = 2  # What arrived in these tells whether a burst is still going on.
+SMALL_PACKET_BITS = 12_000  # One full IP packet. A best-effort queue of no more is served
+BEST_EFFORT_DELAY_S = 0.1  # within this time.
+GUARANTEE_WINDOW_S = 1.0  # A guaranteed rate is an average over this time,
+REPAYMENT_S = 0.1  # and a shortfall is made up well within it.
+
+# Admission.
+HOPELESS_SHARE = (
+    0.1  # Of its need. To carry less, a link would use up the caps for next to nothing.
+)
+OPENING_NATS = 1.0  # A column is worth opening for about this much.
+WAITING_SHARE = 0.25  # Of a frame: the most that users too small for a column may put off.
+
+# The worth of bits.
+PRIORITY_STEP = math.log(1000)  # Between one rank and the next: more than links' costs differ,
+PRIORITY_SPAN = 60.0  # but less where all ranks would span more than this, for precision.
+REQUIRED_WIDTH = 1.0  # Within a rank, the dearest link gives way first, and gradually.
+CLASS_GAP = 1.2  # From shared bits to excess ones, and on to required ones: over one width.
+LIKELY_WIDTH = 0.3  # A narrower segment would let a small error in the price move many bits.
+# Bits ahead of the likely rate go when the price is below the expected one. The first segment holds
+# this share of that rate or these nats, and each further one twice as much.
+AHEAD_SEGMENTS, AHEAD_OFFSET, AHEAD_WIDTH = 3, -0.1, 1.1
+AHEAD_SHARE, LEAST_AHEAD_NATS = 0.9, 8.0
+FAIRNESS_MEMORY_S = 0.1  # Long enough to take turns, and short enough that no one waits long.
+FAIR_SEGMENTS, FAIR_WIDTH = 12, 0.7  # Segments this wide follow a logarithm to within 6 %.
+
+# The expected price.
+PRICE_MEMORY_S = 10.0  # Several bursts of each link.
+RATE_MEMORY_S = 1.0  # A few bursts, so that the choice of relays follows a change of load.
+# A dearer link is given less of the band, so its price rises about half as fast as its first price.
+# What is left is alike for all links of one direction.
+FIRST_PRICE_SLOPE = 0.55
+POOLED_WEIGHT = 1.8  # Of a direction's mean against a link's own, in average links.
+NOTED_PRICE_RANGE = -1.0, 4.0  # Over the first price, so that one overloaded frame does not linger.
+START_OFFSET, START_S = 0.6, 0.5  # Queues start empty, so a young history is this low, this long.
+CELL_LOAD_SLOPE, OWN_LOAD_SLOPE = 0.1, 0.22  # For each nat on each column.
+
+# The two-way search: dual prices.
+MOST_PRICE_STEPS, CAP_TOLERANCE = 25, 0.1  # The exact powers differ from the estimate by as much.
+LARGEST_STEP, STEP_GROWTH = 2.5, 2.5  # Three steps cross from one rank to the next.
+RELAY_BALANCING = 0.5  # A relay's step away from the others, for each unit of excess over theirs.
+STALE_USE = 0.1  # Of its cap. A node that uses less has a dual price from another load.
+
+# Subcarriers.
+SQUARINGS, SCALINGS = 5, 3  # Of Sinkhorn's scaling. More gain nothing that the swaps do not.
+FIRST_SHARPNESS = 1.5  # At first, a share goes as a path's floor to minus this power,
+GREATEST_POWER_RATIO = 3.0  # times the user's power on a subcarrier over the usual one, up to this.
+MOVED_SHARE = 0.1  # Of the subcarriers. Counts that new prices move by more are matched again,
+MOST_REMATCHES = 2  # but only so often, since counts and matches can chase each other.
+PASSES = 2  # Of moves and swaps over all users.
+LEAST_GAIN = 0.02  # Of what a subcarrier gains its holder: a smaller rise is not worth a try.
+VAIN_TRIES = 3  # Before the next user's turn.
+MOST_SWEPT = 200_000  # Subcarriers in one pass: about a millisecond, after which the clock is read.
+
+# Modem grants. Bits that would still be sent at a price this much higher are firm. To miss a few of
+# them makes a packet late, so it counts as missing this share.
+FIRM_RISE, LEAST_FIRM_MISS = 1.5, 0.15
+
+# Keeping the caps exactly.
+CAP_MARGIN = 0.003  # A weight that must rise aims this far below the cap.
+LARGEST_RISE = 0.6  # Less than a required segment, which would be dropped whole.
+REASSIGNING_RISE = 0.5  # After this, other subcarriers and relays may suit better.
+READY_REASSIGNMENTS = 4  # Each further one takes twice the rise, which bounds the work.
+PATIENT_ROUNDS, MOST_ROUNDS = 12, 60  # Nodes that pass a load back and forth need small steps.
+FULL_USE = 0.97  # Of a cap. While required bits stay behind, a priced node should reach this,
+MOST_EASINGS = 4  # in at most so many tries.

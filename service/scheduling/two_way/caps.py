@@ -1,0 +1,104 @@
+"""From an assignment at which the caps about hold to powers that keep them exactly."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from service.numerics.arrays import Bools, Floats, Ints
+from service.scheduling import tuning
+from service.scheduling.two_way.curves import forgone_in_all
+from service.scheduling.two_way.detours import detour, node_powers_w
+from service.scheduling.two_way.dual_prices import MAX_WEIGHT
+from service.scheduling.two_way.search import Search
+from service.scheduling.two_way.transmission import NO_MCS, Transmission
+
+
+class Solution(NamedTuple):
+    owner: Ints  # (subcarriers,)
+    sent: Transmission
+    power_w: Floats  # (subcarriers, 3)
+    node_w: Floats  # (nodes,)
+    log_level: Floats  # (links,)
+    weights: Floats  # (nodes,)
+
+
+def keep_caps(search: Search, weights: Floats, required_bits: Floats) -> Solution:
+    """Weights rise until every cap holds. If they went so far that required bits stay behind with
+    power to spare, they are eased and raised again."""
+    hops = search.hops
+    best = latest = _raise_weights(search, weights.copy())
+    for easing in range(tuning.MOST_EASINGS):
+        use = latest.node_w / hops.max_power_w
+        is_slack = (latest.weights > hops.own_weights) & (use < tuning.FULL_USE)
+        if not (is_slack.any() and (best.sent.bits < required_bits).any()) or search.out_of_time():
+            break
+        if best is latest:  # The search is about to write over it.
+            best = _copied(best)
+        eased = latest.weights * np.where(is_slack, np.maximum(use, 0.1) ** (1 + easing), 1.0)
+        eased = np.maximum(eased, hops.own_weights)
+        search.reassign(eased)
+        latest = _raise_weights(search, eased)
+        best = min(best, latest, key=lambda solution: _cost_w(search, solution))
+    return best
+
+
+def _raise_weights(search: Search, weights: Floats) -> Solution:
+    hops, assignment, sent = search.hops, search.assignment, search.sent
+    assigned_at, step_factor, reassignments = weights.copy(), np.ones(len(weights)), 0
+    excess_before, hurry = np.full(len(weights), math.inf), 1.0
+    for round_ in range(tuning.MOST_ROUNDS + len(assignment.held) + 1):
+        power_w, node_w = node_powers_w(hops, weights, assignment.owner, sent)
+        if (node_w > hops.max_power_w).any():
+            detour(hops, weights, assignment.owner, sent, power_w, node_w)
+        is_over = node_w > hops.max_power_w
+        if not is_over.any():
+            break
+        if round_ >= tuning.MOST_ROUNDS or hurry > tuning.MOST_ROUNDS:
+            _silence(search, _users_of(search, is_over))
+            continue
+        is_late = search.out_of_time()
+        hurry *= 2 if is_late else 1
+        excess = np.log(np.maximum(node_w / hops.max_power_w, 1.0)) + tuning.CAP_MARGIN * is_over
+        least = hurry * 1.3 ** max(round_ - tuning.PATIENT_ROUNDS, 0)
+        step_factor = np.where(is_over & (excess > 0.4 * excess_before), 3 * step_factor, least)
+        excess_before = np.where(is_over, excess, math.inf)
+        largest = tuning.LARGEST_RISE * hurry * (1 if round_ < tuning.MOST_ROUNDS // 2 else 5)
+        weights = np.minimum(
+            weights * np.exp(np.minimum(step_factor * excess, largest)), MAX_WEIGHT
+        )
+        doublings = max(reassignments + 1 - tuning.READY_REASSIGNMENTS, 0)
+        if (
+            not is_late
+            and np.log(weights / assigned_at).max() > tuning.REASSIGNING_RISE * 2**doublings
+        ):
+            assigned_at, reassignments = weights, reassignments + 1
+            search.reassign(weights)
+        else:
+            search.fit(weights, _users_of(search, is_over), afresh=False)
+    return Solution(assignment.owner, sent, power_w, node_w, assignment.log_level, weights)
+
+
+def _users_of(search: Search, nodes: Bools) -> Bools:
+    """The users that these nodes send for."""
+    users = len(search.assignment.held)
+    is_affected: Bools = np.append(nodes[1 : 1 + users] | nodes[0], False)
+    is_affected[search.assignment.owner[nodes[1 + users + search.sent.relay]]] = True
+    return is_affected[:users]
+
+
+def _silence(search: Search, users: Bools) -> None:
+    """The last resort, for magnitudes so extreme that no weight brings a node within its cap."""
+    search.sent.snr[:, users[search.assignment.owner]] = 0.0
+    search.sent.bits[users.repeat(2)], search.sent.mcs[users.repeat(2)] = 0.0, NO_MCS
+
+
+def _copied(solution: Solution) -> Solution:
+    sent = Transmission._make(array.copy() for array in solution.sent)
+    owner, log_level = solution.owner.copy(), solution.log_level.copy()
+    return solution._replace(owner=owner, sent=sent, log_level=log_level)
+
+
+def _cost_w(search: Search, solution: Solution) -> float:
+    forgone_w = forgone_in_all(search.curves, solution.sent.bits / search.format.bits_per_nat)
+    return forgone_w + float(solution.node_w @ search.hops.own_weights)

@@ -1,0 +1,78 @@
+"""The search within one frame: counts and dual prices, whole subcarriers, then exact powers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from service.numerics.arrays import Bools, Floats
+from service.numerics.clock import OutOfTime
+from service.scheduling import tuning
+from service.scheduling.two_way.assignment import Assignment, improve
+from service.scheduling.two_way.costs import Costs, Hops, tabulate
+from service.scheduling.two_way.counts import FlatCell, recount, take_typical
+from service.scheduling.two_way.curves import Curves
+from service.scheduling.two_way.dual_prices import estimate_node_w, new_steering, steer
+from service.scheduling.two_way.formats import Format
+from service.scheduling.two_way.matching import match
+from service.scheduling.two_way.transmission import Setting, Transmission
+
+
+@dataclass(frozen=True)
+class Search:
+    """The last three are what it works on."""
+
+    hops: Hops
+    curves: Curves
+    format: Format
+    out_of_time: OutOfTime
+    costs: Costs
+    assignment: Assignment
+    sent: Transmission
+
+    def relax(self, flat: FlatCell, weights: Floats) -> Floats:
+        """Weights at which the caps about hold, from those that the costs and `flat` are at."""
+        hops, costs, curves, assignment = self.hops, self.costs, self.curves, self.assignment
+        subcarriers, steering = len(assignment.owner), new_steering(len(weights))
+        recount(curves, flat, subcarriers)
+        match(costs, curves, flat, assignment)
+        rematches = 0
+        for step in range(tuning.MOST_PRICE_STEPS):
+            self._recount(flat)
+            moved = np.abs(flat.counts - assignment.held).sum() / 2 if step else 0
+            if moved > tuning.MOVED_SHARE * subcarriers and rematches < tuning.MOST_REMATCHES:
+                rematches += 1
+                match(costs, curves, flat, assignment)
+                self._recount(flat)
+            node_w = estimate_node_w(hops, costs, curves, weights, assignment, flat)
+            stepped, worst = steer(hops, node_w, weights, steering)
+            if worst < tuning.CAP_TOLERANCE:
+                break
+            is_stale = (weights > hops.own_weights) & (node_w < tuning.STALE_USE * hops.max_power_w)
+            if step == 0 and is_stale.any():  # Whatever the clock says, or a state could starve.
+                stepped[is_stale] = hops.own_weights[is_stale]
+            elif self.out_of_time():
+                break
+            weights = stepped
+            tabulate(hops, weights, costs)
+        match(costs, curves, flat, assignment)
+        assignment.log_level[:] = flat.log_level
+        return weights
+
+    def assign(self, weights: Floats) -> None:
+        """With the costs at these weights."""
+        improve(
+            self.costs, self.curves, self.assignment, 1 if self.out_of_time() else tuning.PASSES
+        )
+        self.fit(weights, np.ones(len(self.assignment.held), np.bool_), afresh=True)
+
+    def reassign(self, weights: Floats) -> None:
+        tabulate(self.hops, weights, self.costs)
+        self.assign(weights)
+
+    def fit(self, weights: Floats, is_stale: Bools, *, afresh: bool) -> None:
+        setting = Setting(self.hops, self.curves, self.format.bits_per_nat, weights)
+        self.format.fit(setting, self.costs, self.assignment, self.sent, is_stale, afresh)
+
+    def _recount(self, flat: FlatCell) -> None:
+        take_typical(self.costs, self.assignment, flat)
+        recount(self.curves, flat, len(self.assignment.owner))
