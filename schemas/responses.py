@@ -4,6 +4,7 @@ from typing import Literal
 
 from schemas.base import WireModel
 from schemas.requests import Algorithm
+from schemas.supply import OrderedSleep, SupplyEnergy
 
 
 class NodePower(WireModel):
@@ -100,7 +101,7 @@ class Unserved(WireModel):
     direction: Literal["downlink", "uplink"]
     """Its direction."""
     cause: str
-    """no_link, power_cap, no_subcarriers or too_late. More may be added."""
+    """no_link, power_cap, no_subcarriers, too_late or asleep. More may be added."""
     message: str
     """The explanation, for people."""
 
@@ -211,6 +212,14 @@ class ScheduleResponse(WireModel):
     """No schedule that carries the same bits in this frame needs less, in W."""
     gap: float | None = None
     """total_power_w / lower_bound_w - 1, a ratio."""
+    start_s: float | None = None
+    """With supply: when the window in which all grants are sent starts, within the frame, in s."""
+    active_s: float | None = None
+    """With supply: the length of that window, in s. Powers and caps hold while sending."""
+    sleep: list[OrderedSleep] | None = None
+    """With supply: the sleeps that start in this frame."""
+    supply_j: SupplyEnergy | None = None
+    """With supply: the energy that this frame draws."""
     subcarriers: list[ScheduledSubcarrier]
     """The subcarriers in use, by index."""
     grants: list[Grant]

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from schemas.base import WHOLE, Items, RequestModel
 from schemas.scenario import DEFAULT_PRIORITY, Amount, Cell, Duration, Name, Priority
+from schemas.supply import RunningSleep, Supply
 
 Margin = Annotated[float, Field(ge=-30, le=60)]
 
@@ -93,5 +94,10 @@ class ScheduleRequest(Cell):
     """The services. Those of one user share that user's grants."""
     modem: Modem | None = None
     """Without it, rates are Shannon's with radio.snr_gap_db."""
+    supply: Supply | None = None
+    """What the nodes draw, awake and asleep. With it the aim is the least energy drawn, and
+    services with empty queues must be listed too."""
+    asleep: Items[RunningSleep] | None = None
+    """The sleeps that are still running when the frame starts."""
     options: ScheduleOptions = Field(default_factory=ScheduleOptions)
     """The time limit, and the state of the last frame."""

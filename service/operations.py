@@ -99,10 +99,10 @@ def schedule(
     bound_w = None
     if wants_proof:
         bits = np.bincount(frame.queues.link, planned.taken_bits, 2 * cell.user_count)
-        bound_w = lower_bound_w(cell, bits / frame.duration_s, clock.is_out)
+        bound_w = lower_bound_w(cell, bits / (planned.active_s or frame.duration_s), clock.is_out)
     solve_time_s = time.perf_counter() - started_s
 
-    answer = to_schedule_answer(request, frame, waiting, planned)
+    answer = to_schedule_answer(request, frame, waiting, users, planned)
     warnings += model.implausible_power(answer["total_power_w"])
     answer |= {
         "solve_time_s": solve_time_s,

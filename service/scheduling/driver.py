@@ -9,7 +9,7 @@ import numpy as np
 from service.numerics.arrays import Floats, Ints
 from service.numerics.clock import OutOfTime
 from service.scheduling.multiplexing import find_causes, multiplex
-from service.scheduling.network import Allocator, Carried, LinkCosts
+from service.scheduling.network import Allocator, Carried, Cause, LinkCosts
 from service.scheduling.policy.admission import Admission, admit
 from service.scheduling.policy.history import History, note_rates
 from service.scheduling.policy.needs import Needs, Timing, find_needs, note_guarantees
@@ -26,7 +26,7 @@ class Backlog(NamedTuple):
     waiting_bits: Floats
     steady_bits: Floats
     likely_bits: Floats
-    soonest_frames: float  # The least `frames_left` of any queue.
+    soonest_frames: float  # The least `frames_left` of any queue; 1 if shared bits wait.
 
 
 Network = Callable[[Backlog], Allocator[Allocation]]
@@ -67,11 +67,16 @@ class Scheduler(Generic[Allocation]):
         if queues.guaranteed_bps.any():
             note_guarantees(history.owed_bits, queues, outcome.needs, taken_bits, frame_s)
 
-    def note_idle(self) -> None:
-        """In place of both, for a frame in which nothing waits."""
-        nothing = np.zeros(len(self.history.mean_bps))
-        note_rates(self.history, self.timing.frame_s, nothing, nothing)
-        note_load(self.history, self.timing.frame_s, 0.0)
+    def sit_out(self, queues: Queues) -> Ints:
+        """In place of both, where nothing waits or the cell sleeps. Returns each queue's Cause."""
+        history, frame_s = self.history, self.timing.frame_s
+        nothing = np.zeros(len(history.mean_bps))
+        note_rates(history, frame_s, nothing, nothing)
+        note_load(history, frame_s, 0.0)
+        needs = find_needs(queues, history.owed_bits, self.timing)
+        note_guarantees(history.owed_bits, queues, needs, np.zeros(len(queues.link)), frame_s)
+        late = np.where(needs.late_bits > 0, Cause.TOO_LATE, Cause.NONE)
+        return np.where(needs.due_bits > 0, Cause.ASLEEP, late).astype(np.int32)
 
     def _run_stages(self, queues: Queues, owed_bits: Floats) -> Outcome[Allocation]:
         history = self.history
@@ -80,7 +85,7 @@ class Scheduler(Generic[Allocation]):
             self.by_link(queues, needs.waiting_bits),
             self.by_link(queues, needs.steady_bits),
             self.by_link(queues, needs.likely_bits),
-            needs.frames_left.min(initial=np.inf),
+            np.where(needs.shared_bits > 0, 1.0, needs.frames_left).min(initial=np.inf),
         )
         allocator = self.network(backlog)
         costs = allocator.costs

@@ -69,3 +69,13 @@ READY_REASSIGNMENTS = 4  # Each further one takes twice the rise, which bounds t
 PATIENT_ROUNDS, MOST_ROUNDS = 12, 60  # Nodes that pass a load back and forth need small steps.
 FULL_USE = 0.97  # Of a cap. While required bits stay behind, a priced node should reach this,
 MOST_EASINGS = 4  # in at most so many tries.
+
+# Sleep.
+SPARE_TURN_S = 0.08  # From one spare relay's waking to the next: less than a video's budget.
+LEAST_HISTORY_S = 0.1  # Before this much is known of the load, no relay counts as spare.
+FULLEST_FRAME = 0.8  # The usual load may take this share of the time, which leaves room for bursts.
+DEAREST_STANDBY_PATH = 10.0  # A listed user keeps a relay that costs at most this times its best.
+SAMPLED_SUBCARRIERS = 16  # They show a path's mean to within about half a decibel.
+BETTER_WIDTH = 1.0  # Over a user's typical floors: the subcarriers that it is likely to get.
+WINDOW_STEPS = 5  # Of dual prices. The energy hardly depends on the last of their precision.
+WINDOW_MARGIN = 0.5  # On the efficient price, so that an error in it leaves no bits behind.

@@ -4,11 +4,13 @@ from schemas.schedule import ScheduleRequest
 from service.model.evaluation import Finding, node_power_w
 from service.model.problem import DIRECTIONS
 from service.scheduling.two_way.frame import Frame, Grant, Rows, Schedule
+from service.scheduling.two_way.sleeping import supply_j
 from service.settings import Limits
 from service.wire.answers import Document, to_node_power
 from service.wire.cell import service_users, to_cell
 from service.wire.numerology import to_margins, to_modem
-from service.wire.queues import Waiting, to_queues, to_queues_answer
+from service.wire.queues import Waiting, to_budgets_s, to_queues, to_queues_answer
+from service.wire.supply import to_supply, to_supply_answer
 from service.wire.users import UserIndex
 
 
@@ -24,7 +26,12 @@ def to_frame(
     modem = to_modem(request.modem, request.frame_s, *band) if request.modem else None
     margin = to_margins(request.modem, users, warnings)
     warnings += _unused_with_a_modem(request)
-    return Frame(cell, request.frame_s, waiting.queues, modem, margin), waiting, users
+    supply = to_supply(request.supply, request.asleep, users, len(cell.bs_gain))
+    budget_s = to_budgets_s(
+        request.services if supply else (), owners if supply else (), len(users.ids)
+    )
+    frame = Frame(cell, request.frame_s, waiting.queues, modem, margin, supply, budget_s)
+    return frame, waiting, users
 
 
 def _unused_with_a_modem(request: ScheduleRequest) -> list[Finding]:
@@ -40,16 +47,20 @@ def _unused_with_a_modem(request: ScheduleRequest) -> list[Finding]:
 
 
 def to_schedule_answer(
-    request: ScheduleRequest, frame: Frame, waiting: Waiting, schedule: Schedule
+    request: ScheduleRequest, frame: Frame, waiting: Waiting, users: UserIndex, schedule: Schedule
 ) -> Document:
     names, rows = [user.id for user in request.channels.users or ()], schedule.rows
     node_w = node_power_w(frame.cell, rows.user, rows.relay, rows.power_w)
-    return {
+    answer = {
         "total_power_w": float(node_w @ frame.cell.power_weights),
         "node_power": to_node_power(frame.cell, node_w),
         "subcarriers": _rows(rows, names),
         "grants": [_grant(grant, names) for grant in schedule.grants],
     } | to_queues_answer(request.services, waiting.places, schedule.taken_bits, schedule.causes)
+    if frame.supply is not None:
+        answer |= {"start_s": schedule.start_s, "active_s": schedule.active_s}
+        answer |= to_supply_answer(schedule.sleeps, supply_j(frame, frame.supply, schedule), users)
+    return answer
 
 
 def _rows(used: Rows, names: list[str]) -> list[Document]:

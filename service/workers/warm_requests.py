@@ -16,6 +16,8 @@ def warm_schedule() -> None:
     _run("schedule", SCHEDULE | {"options": {"prove": False}})
     _run("schedule", SCHEDULE | {"services": [], "options": {"prove": False}})
     _run("schedule", _wider_frame() | {"modem": {"subcarrier_spacing_hz": 15000}})
+    node = {"send_w": 1e-5, "receive_w": 1e-5, "idle_w": 0}
+    _run("schedule", _wider_frame() | {"supply": {"bs": node, "relay": node}})
 
 
 def warm_proof() -> None:

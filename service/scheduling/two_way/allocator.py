@@ -8,20 +8,23 @@ import numpy as np
 
 from service.numerics.arrays import Floats, Ints
 from service.numerics.clock import OutOfTime
+from service.scheduling import tuning
 from service.scheduling.driver import Backlog
 from service.scheduling.network import Cause, Demand, LinkCosts
+from service.scheduling.policy.history import History
 from service.scheduling.two_way.assignment import new_assignment
 from service.scheduling.two_way.capacity import capacities
 from service.scheduling.two_way.caps import Solution, keep_caps
-from service.scheduling.two_way.costs import Hops, loss_roots, new_costs, tabulate
+from service.scheduling.two_way.costs import new_costs, tabulate
 from service.scheduling.two_way.counts import new_flat_cell
 from service.scheduling.two_way.curves import sum_segments
 from service.scheduling.two_way.formats import Format, format_of
-from service.scheduling.two_way.frame import Frame, Grant, Rows
+from service.scheduling.two_way.frame import Airtime, Frame, Grant, Rows
+from service.scheduling.two_way.hops import hops_of, nodes_of
 from service.scheduling.two_way.search import Search
 from service.scheduling.two_way.transmission import new_transmission
+from service.scheduling.two_way.window import Window, plan_window, sample_columns
 
-CAP_ALLOWANCE = 1e-11  # Covers another order of summing the powers.
 UNCAPPED_SNR = 100  # What best effort is sent at, where no cap limits it.
 
 
@@ -32,14 +35,17 @@ class Allocation:
     limit: Ints
     log_dual_price: Floats  # (nodes,)
     is_cut_short: bool
+    airtime: Airtime
+    format: Format
     _users: Ints  # Those that the solution numbers.
-    _format: Format
     _solution: Solution
 
     def rows(self) -> Rows:
         owner, sent, power_w, *_ = self._solution
         used = np.flatnonzero(power_w[:, 2]).astype(np.int32)
-        return Rows(used, self._users[owner[used]], sent.relay[used], power_w[used])
+        return Rows(
+            used, self._users[owner[used]], self.airtime.relays[sent.relay[used]], power_w[used]
+        )
 
     def grants(self, taken_bits: Floats) -> list[Grant]:
         """`taken_bits` is by link."""
@@ -54,67 +60,112 @@ class Allocation:
         links = 2 * self._users[granted // 2] + granted % 2
         columns = [used[start:stop] for start, stop in edges]
         grants = list(map(Grant, links.tolist(), taken_bits[links].tolist(), columns))
-        return self._format.describe(grants, granted, sent)
+        return self.format.describe(grants, granted, sent)
 
 
 class TwoWayAllocator:
-    """It numbers only the users for which something waits, their links and their nodes."""
+    """It numbers only the awake users for which something waits, their links and their nodes."""
 
     def __init__(
-        self, frame: Frame, log_dual_price: Floats, out_of_time: OutOfTime, backlog: Backlog
+        self,
+        frame: Frame,
+        airtime: Airtime,
+        history: History,
+        out_of_time: OutOfTime,
+        backlog: Backlog,
     ) -> None:
-        cell, self._out_of_time = frame.cell, out_of_time
-        is_active = backlog.waiting_bits[::2] + backlog.waiting_bits[1::2] > 0
-        self._users = users = np.flatnonzero(is_active).astype(np.int32)
+        cell, self._airtime, self._out_of_time = frame.cell, airtime, out_of_time
+        is_active = airtime.is_awake & (backlog.waiting_bits[::2] + backlog.waiting_bits[1::2] > 0)
+        self._cell, self._users = cell, np.flatnonzero(is_active).astype(np.int32)
         self._links = links = np.flatnonzero(is_active.repeat(2)).astype(np.int32)
-        relays = np.arange(1 + cell.user_count, len(cell.nodes))
-        self._nodes = nodes = np.concatenate([[0], 1 + users, relays])
-        self._link_count, self._node_count = len(backlog.waiting_bits), len(cell.nodes)
+        self._nodes = nodes_of(cell, self._users, airtime.relays)
         self._format = format_of(frame, links)
-        self._hops = Hops(
-            loss_roots(cell.noise_w, cell.bs_gain[None], np.zeros(1, np.int32))[0],
-            loss_roots(cell.noise_w, cell.user_gain, users),
-            self._format.snr_gap,
-            self._format.max_nats,
-            cell.power_weights[nodes],
-            cell.max_power_w[nodes] * (1 - CAP_ALLOWANCE),
-        )
-        self._log_dual_price = log_dual_price[nodes] * (self._hops.max_power_w < math.inf)
-        self._sending_s = frame.duration_s / 2  # Each node sends for one half of a relay cycle.
-        self._log_level_per_price = math.log(self._format.bits_per_nat / self._sending_s)
+        # A level is in watts for a nat on a subcarrier, and a node sends for half of the time.
+        self._log_level_per_price = math.log(self._format.bits_per_nat / (frame.duration_s / 2))
+        if airtime.start_s > 0:
+            longest_s = frame.duration_s - airtime.start_s
+            self._format = self._format.shortened(longest_s, rounds_up=False)
+        self._hops = hops = hops_of(cell, self._users, airtime.relays, self._format)
+        markup = np.exp(history.log_dual_price[self._nodes] * (hops.max_power_w < math.inf))
+        self._first_weights = hops.own_weights * markup
         waiting_bits = backlog.waiting_bits[links]
         bits = np.maximum(backlog.likely_bits[links], 0.03 * waiting_bits) + 1e-300
-        self._table = new_costs(self._hops, bits[::2] / (bits[::2] + bits[1::2]))
-        tabulate(self._hops, self._hops.own_weights, self._table)
-        self._flat = new_flat_cell(self._table)
+        self._table = new_costs(hops, bits[::2] / (bits[::2] + bits[1::2]))
+        tabulate(hops, hops.own_weights, self._table)
+        self._flat, self._tabulated_at = new_flat_cell(self._table), hops.own_weights
+        self._planned: tuple[Floats, Window] | None = None
         self.costs = self._link_costs(waiting_bits, backlog.steady_bits[links])
 
     def allocate(self, demand: Demand) -> Allocation:
+        """In the window of least energy, or a longer one if that leaves required bits behind."""
+        longest, weights = self._format, self._first_weights
+        if self._airtime.awake_w <= 0:
+            return self._search(demand, longest, weights)
+        window = self._window(
+            np.bincount(demand.link, demand.bits, len(self.costs.limit))[self._links]
+        )
+        weights, active_s = (
+            window.weights if window.share < 1 else weights,
+            window.share * longest.active_s,
+        )
+        fitted = longest.shortened(active_s, rounds_up=not self._airtime.may_wait)
+        if fitted.active_s == 0:  # Too little for a cycle, and it can wait.
+            nothing = demand._replace(bits=0 * demand.bits, required_bits=0 * demand.required_bits)
+            return self._search(nothing, longest, weights)
+        best = self._search(demand, fitted, weights)
+        for active_s in (2 * fitted.active_s, math.inf):
+            short_bits = np.maximum(demand.required_bits - best.bits, 0.0).sum()
+            if short_bits == 0 or fitted.active_s >= longest.active_s:
+                break
+            fitted = longest.shortened(active_s, rounds_up=True)
+            longer = self._search(demand, fitted, weights)
+            if np.maximum(demand.required_bits - longer.bits, 0.0).sum() < short_bits:
+                best = longer
+        return best
+
+    def _search(self, demand: Demand, grant_format: Format, weights: Floats) -> Allocation:
         hops, table, flat, links = self._hops, self._table, self._flat, self._links
-        scale = self._format.bits_per_nat, self._log_level_per_price
+        scale = grant_format.bits_per_nat, self._log_level_per_price
         curves = sum_segments(demand, links, *scale, hops.max_nats)
-        weights = hops.own_weights * np.exp(self._log_dual_price)
-        if self._log_dual_price.any():
+        if not np.array_equal(weights, self._tabulated_at):
             tabulate(hops, weights, table)
             flat = new_flat_cell(table)
+        self._tabulated_at = weights[:0]
         state = table, new_assignment(*table.opening.shape), new_transmission(hops)
-        search = Search(hops, curves, self._format, self._out_of_time, *state)
+        search = Search(hops, curves, grant_format, self._out_of_time, *state)
         weights = search.relax(flat, weights)
         search.assign(weights)
         solution = keep_caps(search, weights, demand.required_bits[links])
 
-        log_dual_price = np.zeros(self._node_count)
+        log_dual_price = np.zeros(len(self._cell.nodes))
         log_dual_price[self._nodes] = np.log(weights / hops.own_weights)
         return Allocation(
             self._by_link(solution.sent.bits),
             self._by_link(solution.log_level - self._log_level_per_price),
-            self._by_link(self._limits(solution.weights)).astype(np.int32),
+            self._by_link(self._limits(solution.weights), Cause.ASLEEP).astype(np.int32),
             log_dual_price,
             self._out_of_time(),
+            self._airtime,
+            grant_format,
             self._users,
-            self._format,
             solution,
         )
+
+    def _window(self, bits: Floats) -> Window:
+        if self._planned is None or np.abs(self._planned[0] - bits).sum() > 1e-3 * bits.sum():
+            subcarriers, airtime = len(self._cell.noise_w), self._airtime
+            columns = sample_columns(subcarriers)
+            sample = hops_of(self._cell, self._users, airtime.relays, self._format, columns)
+            nats = bits / self._format.bits_per_nat
+            self._planned = bits, plan_window(sample, subcarriers, nats, airtime.awake_w)
+        return self._planned[1]
+
+    def _efficient_prices(self, bits: Floats) -> Floats:
+        if self._airtime.awake_w <= 0:
+            return np.full(len(bits), -math.inf)
+        window = self._window(bits)
+        margin = tuning.WINDOW_MARGIN * (window.share < 1)
+        return window.log_level + (margin - self._log_level_per_price)
 
     def _link_costs(self, waiting_bits: Floats, steady_bits: Floats) -> LinkCosts:
         hops, flat, bits_per_nat = self._hops, self._flat, self._format.bits_per_nat
@@ -129,14 +180,22 @@ class TwoWayAllocator:
         band_w = columns * math.exp(sum(floors) / len(floors))  # For an SNR of 1 throughout.
         full_w = 2 * min(senders_w, relays_w)
         full_w = full_w if full_w < math.inf else UNCAPPED_SNR * band_w
+        most_bits = most_nats * bits_per_nat
+        has_hope = most_bits >= tuning.HOPELESS_SHARE * steady_bits
+        efficient = self._efficient_prices(np.minimum(waiting_bits, most_bits) * has_hope)
+        if len(self._airtime.relays) < len(self._cell.bs_gain) and not most_nats.all():
+            has_path = (self._cell.bs_gain * self._cell.user_gain[self._users]).any(axis=(1, 2))
+            limit[(most_nats == 0) & has_path.repeat(2)] = Cause.ASLEEP
         return LinkCosts(
             self._by_link(flat.log_floor - self._log_level_per_price),
             self._by_link(sure_nats * bits_per_nat),
-            self._by_link(most_nats * bits_per_nat),
-            self._by_link(limit).astype(np.int32),
-            np.full(self._link_count, -math.inf),
+            self._by_link(most_bits),
+            self._by_link(limit, Cause.ASLEEP).astype(np.int32),
+            self._by_link(efficient),
             log_dearest - self._log_level_per_price,
-            full_w * self._sending_s * (1 + math.log1p(full_w / band_w)),
+            (full_w * (1 + math.log1p(full_w / band_w)) + self._airtime.awake_w)
+            * self._format.active_s
+            / 2,
             bits_per_nat,
             hops.max_nats,
             columns,
@@ -148,8 +207,8 @@ class TwoWayAllocator:
         limits = np.where(is_capped, Cause.POWER_CAP.value, Cause.NO_SUBCARRIERS.value)
         return limits.repeat(2).astype(np.int32)
 
-    def _by_link(self, values: Floats | Ints) -> Floats:
+    def _by_link(self, values: Floats | Ints, elsewhere: float = 0.0) -> Floats:
         """From the search's numbering to the cell's."""
-        by_link = np.zeros(self._link_count)
+        by_link = np.full(2 * self._cell.user_count, float(elsewhere))
         by_link[self._links] = values
         return by_link

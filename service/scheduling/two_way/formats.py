@@ -1,8 +1,9 @@
 """The two formats of a grant: Shannon's rates, or a modem's transport blocks."""
 
+import copy
 import functools
 import math
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from service.scheduling.two_way.shannon_rates import fit_rates
 from service.scheduling.two_way.transmission import Setting, Transmission, clear
 
 MOST_BITS_PER_SYMBOL = 30  # Where the radio names no limit: an SNR of 90 dB.
+SHORTEST_SHARE = 1e-4  # Of a frame, for a window without a modem.
+ROUNDING_CYCLES = 1e-6
 
 
 class Format(Protocol):
@@ -24,6 +27,10 @@ class Format(Protocol):
     bits_per_nat: float
     snr_gap: Floats  # (links,)
     max_nats: float
+    active_s: float
+
+    def shortened(self, active_s: float, *, rounds_up: bool) -> Self:
+        """The same for a window of about this length, and no longer than the present one."""
 
     def fit(
         self,
@@ -43,7 +50,7 @@ class Format(Protocol):
 def format_of(frame: Frame, links: Ints) -> Format:
     if frame.modem is None:
         return ShannonRates(frame, len(links))
-    return TransportBlocks(frame.modem, len(frame.cell.noise_w), frame.margin[links])
+    return TransportBlocks(frame.modem, frame, frame.margin[links])
 
 
 class ShannonRates:
@@ -51,6 +58,13 @@ class ShannonRates:
         self.bits_per_nat = frame.cell.bps_per_nat * frame.duration_s
         self.snr_gap = np.full(links, frame.cell.snr_gap)
         self.max_nats = min(frame.cell.max_nats, MOST_BITS_PER_SYMBOL * math.log(2))
+        self.active_s = frame.duration_s
+
+    def shortened(self, active_s: float, *, rounds_up: bool) -> Self:
+        window = copy.copy(self)
+        window.active_s = min(max(active_s, SHORTEST_SHARE * self.active_s), self.active_s)
+        window.bits_per_nat *= window.active_s / self.active_s
+        return window
 
     def fit(
         self,
@@ -69,11 +83,23 @@ class ShannonRates:
 
 
 class TransportBlocks:
-    def __init__(self, modem: Modem, columns: int, margin: Floats) -> None:
+    def __init__(self, modem: Modem, frame: Frame, margin: Floats) -> None:
+        columns, self.active_s = len(frame.cell.noise_w), frame.duration_s
         self._modem, self._thresholds = modem, Thresholds(grant_formats(modem, columns), margin)
         self.bits_per_nat = modem.symbols_per_column / math.log(2)
         gap, self.max_nats = _as_shannon(modem, columns)
-        self.snr_gap = gap * margin
+        self.snr_gap, self._cycle_s = gap * margin, frame.duration_s / modem.cycles_per_frame
+
+    def shortened(self, active_s: float, *, rounds_up: bool) -> Self:
+        formats, window = self._thresholds.formats, copy.copy(self)
+        cycles = min(active_s / self._cycle_s, formats.cycles)
+        if rounds_up:
+            cycles = max(math.ceil(cycles - ROUNDING_CYCLES), 1)
+        cycles = float(math.floor(cycles + ROUNDING_CYCLES))
+        window._thresholds = self._thresholds._replace(formats=formats._replace(cycles=cycles))
+        window.active_s = self.active_s * (cycles / formats.cycles)
+        window.bits_per_nat *= cycles / formats.cycles
+        return window
 
     def fit(
         self,
@@ -93,7 +119,7 @@ class TransportBlocks:
 
     def describe(self, grants: list[Grant], links: Ints, sent: Transmission) -> list[Grant]:
         mcs, bits, margin = sent.mcs[links], sent.bits[links], self._thresholds.margin[links]
-        block_bits = np.rint(bits / self._modem.cycles_per_frame).astype(int)
+        block_bits = np.rint(bits / self._thresholds.formats.cycles).astype(int)
         columns = np.array([len(grant.subcarriers) for grant in grants])
         subcarriers = [n for grant in grants for n in grant.subcarriers]
         snr = sent.snr[(links % 2).repeat(columns), subcarriers]

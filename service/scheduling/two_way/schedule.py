@@ -1,34 +1,74 @@
 """Schedule one frame of the paper's network."""
 
-import functools
+import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
+from service.numerics.arrays import Bools
 from service.numerics.clock import OutOfTime
-from service.scheduling.driver import Scheduler
+from service.scheduling.driver import Backlog, Outcome, Scheduler
+from service.scheduling.network import Cause
 from service.scheduling.policy.history import History
 from service.scheduling.policy.needs import Timing
-from service.scheduling.two_way.allocator import TwoWayAllocator
-from service.scheduling.two_way.frame import Frame, Rows, Schedule
-
-NO_INDICES = np.zeros(0, np.int32)
-NO_ROWS = Rows(NO_INDICES, NO_INDICES, NO_INDICES, np.zeros((0, 3)))
+from service.scheduling.two_way.allocator import Allocation, TwoWayAllocator
+from service.scheduling.two_way.frame import NO_ROWS, Airtime, Frame, Schedule
+from service.scheduling.two_way.sleeping import Sleeping
 
 
 def schedule_frame(frame: Frame, history: History, out_of_time: OutOfTime) -> Schedule:
     """Brings `history` up to date."""
-    queues, links = frame.queues, len(frame.margin)
+    links, queues = len(frame.margin), frame.queues
     retry_frames = np.full(links, 0.0 if frame.modem is None else 1.0)
     timing = Timing(frame.duration_s, np.full(links, frame.duration_s), retry_frames)
-    network = functools.partial(TwoWayAllocator, frame, history.log_dual_price, out_of_time)
-    scheduler = Scheduler(network, timing, history, out_of_time)
-    if not len(queues.link):
-        scheduler.note_idle()
-        return Schedule(NO_ROWS, [], np.zeros(0), NO_INDICES)
 
-    outcome = scheduler.decide(queues)
+    def scheduler_for(airtime: Callable[[Backlog], Airtime]) -> Scheduler[Allocation]:
+        def network(backlog: Backlog) -> TwoWayAllocator:
+            return TwoWayAllocator(frame, airtime(backlog), history, out_of_time, backlog)
+
+        return Scheduler(network, timing, history, out_of_time)
+
+    relays = np.arange(len(frame.cell.bs_gain), dtype=np.int32)
+    scheduler = scheduler_for(lambda _: Airtime(relays, np.ones(links // 2, np.bool_)))
+    if frame.supply is None:
+        return _close(frame, scheduler, scheduler.decide(queues) if len(queues.link) else None)
+
+    sleeping, outcome = Sleeping(frame, frame.supply, history, timing), None
+    for airtime in sleeping.airtimes_to_try():
+        other = scheduler_for(airtime).decide(queues)
+        if outcome is None or _is_better(other, outcome):
+            outcome = other
+        if not _is_short(outcome).any():
+            break
+    schedule = _close(frame, scheduler, outcome)
+    return dataclasses.replace(schedule, sleeps=sleeping.order(schedule, outcome))
+
+
+def _is_short(outcome: Outcome[Allocation]) -> Bools:
+    """The queues whose due bits stay behind, though they have a path."""
+    has_path: Bools = outcome.causes != Cause.NO_LINK
+    return has_path & (outcome.taken_bits < outcome.needs.due_bits)
+
+
+def _is_better(other: Outcome[Allocation], outcome: Outcome[Allocation]) -> bool:
+    """Whether it leaves fewer queues short, at the highest rank at which the two differ."""
+    change = _is_short(other).astype(float) - _is_short(outcome)
+    by_rank = np.bincount(outcome.needs.rank, change)
+    return bool(by_rank.any() and by_rank[by_rank.nonzero()[0][0]] < 0)
+
+
+def _close(
+    frame: Frame, scheduler: Scheduler[Allocation], outcome: Outcome[Allocation] | None
+) -> Schedule:
+    """`outcome` is None for a frame in which nothing can be sent."""
+    queues = frame.queues
+    if outcome is None:
+        return Schedule(NO_ROWS, [], np.zeros(len(queues.link)), scheduler.sit_out(queues))
     scheduler.note(queues, outcome)
     allocation, taken_bits = outcome.allocation, outcome.taken_bits
-    history.log_dual_price[:] = allocation.log_dual_price
+    scheduler.history.log_dual_price[:] = allocation.log_dual_price
     grants = allocation.grants(scheduler.by_link(queues, taken_bits))
-    return Schedule(allocation.rows(), grants, taken_bits, outcome.causes, allocation.is_cut_short)
+    window = (allocation.airtime.start_s, allocation.format.active_s) if grants else (0.0, 0.0)
+    return Schedule(
+        allocation.rows(), grants, taken_bits, outcome.causes, allocation.is_cut_short, *window
+    )

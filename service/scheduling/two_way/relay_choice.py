@@ -1,0 +1,56 @@
+"""Which relays are worth keeping awake for a load."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from service.numerics.arrays import Floats, Ints
+from service.scheduling import tuning
+from service.scheduling.two_way.costs import Hops
+from service.scheduling.two_way.window import Window, plan_window
+
+
+class AwakeCosts(NamedTuple):
+    """In watts, weighted as radiated power is."""
+
+    others_w: float  # The base station and the users, in the window.
+    relay_w: float  # Each relay, in the window,
+    standby_w: float  # and all the time, for waking with the cell.
+
+
+def choose_relays(sample: Hops, subcarriers: int, nats: Floats, costs: AwakeCosts) -> Ints:
+    """Drop the least used relay while that saves energy, leaves room in the frame, and leaves each
+    user a good path. `nats` is by link, for a frame."""
+    gain = ((sample.bs_root + sample.user_root) ** -2.0).mean(axis=2)  # (users, relays)
+    best_gain = gain.max(axis=1)
+    is_good = gain >= best_gain[:, None] / tuning.DEAREST_STANDBY_PATH
+    first_relay = 1 + len(gain)
+    # A load that all the power could not nearly carry keeps no relay awake.
+    power_w = min(sample.max_power_w[0] + sample.max_power_w[first_relay:].sum(), 1e30)
+    most_nats = subcarriers * np.log1p(best_gain * (power_w / subcarriers)).repeat(2)
+    nats = nats * (tuning.HOPELESS_SHARE * nats < most_nats)
+
+    def plan(relays: Ints) -> tuple[Window, float]:
+        nodes = np.concatenate([np.arange(first_relay), first_relay + relays])
+        hops = sample._replace(
+            bs_root=sample.bs_root[relays],
+            user_root=sample.user_root.take(relays, axis=1),
+            own_weights=sample.own_weights[nodes],
+            max_power_w=sample.max_power_w[nodes],
+        )
+        window = plan_window(hops, subcarriers, nats, costs.others_w + len(relays) * costs.relay_w)
+        return window, window.cost_w + len(relays) * costs.standby_w
+
+    kept = np.arange(len(sample.bs_root), dtype=np.int32)
+    window, least_w = plan(kept)
+    while len(kept) > 1:
+        is_needed = is_good[is_good[:, kept].sum(axis=1) == 1][:, kept].any(axis=0)
+        if is_needed.all():
+            break
+        use_w = (window.node_w * window.weights)[first_relay:]
+        fewer = np.delete(kept, np.where(is_needed, np.inf, use_w).argmin())
+        trial, cost_w = plan(fewer)
+        if not (cost_w <= least_w and trial.share <= tuning.FULLEST_FRAME):
+            break
+        kept, window, least_w = fewer, trial, cost_w
+    return kept

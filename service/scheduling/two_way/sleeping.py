@@ -1,0 +1,126 @@
+"""The paper's network on a supply: who is awake for a frame, what that costs, and who sleeps."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from service.model.evaluation import node_power_w
+from service.model.supply import NodeSupply, Sleep, Supply
+from service.numerics.arrays import Floats, Ints
+from service.scheduling import tuning
+from service.scheduling.driver import Backlog, Outcome
+from service.scheduling.network import Cause
+from service.scheduling.policy import waking
+from service.scheduling.policy.history import History
+from service.scheduling.policy.needs import Timing
+from service.scheduling.two_way.allocator import Allocation
+from service.scheduling.two_way.formats import SHORTEST_SHARE, format_of
+from service.scheduling.two_way.frame import Airtime, Frame, Schedule
+from service.scheduling.two_way.hops import hops_of
+from service.scheduling.two_way.relay_choice import AwakeCosts, choose_relays
+from service.scheduling.two_way.window import sample_columns
+
+
+class Sleeping:
+    def __init__(self, frame: Frame, supply: Supply, history: History, timing: Timing) -> None:
+        self._frame, self._supply, self._history, self._timing = frame, supply, history, timing
+        self._period = waking.regular_period(frame.budget_s, timing)
+        self._first_relay = 1 + supply.user_count
+        self._relay_wakes_s = supply.asleep_s[self._first_relay :]
+        self._earliest_s = float(max(supply.asleep_s[0], self._relay_wakes_s.min()))
+
+    def airtimes_to_try(self) -> Iterator[Callable[[Backlog], Airtime]]:
+        """As early and through as few relays as pays. Should that leave due bits behind: through
+        all that are awake, and then with the nodes that wake later in the frame."""
+        asleep_s, frame_s = self._supply.asleep_s, self._frame.duration_s
+        if self._earliest_s >= frame_s:
+            return
+        first_user_s = asleep_s[1 + self._frame.queues.link // 2].min(initial=math.inf)
+        earliest_s = max(self._earliest_s, float(first_user_s))
+        modem = self._frame.modem
+        last_s = frame_s * (1 - (1 / modem.cycles_per_frame if modem else SHORTEST_SHARE) + 1e-9)
+        if earliest_s <= last_s:
+            yield functools.partial(self._airtime, earliest_s, chooses_relays=True)
+            yield functools.partial(self._airtime, earliest_s, chooses_relays=False)
+        if (latest_s := float(asleep_s[asleep_s <= last_s].max(initial=0.0))) > earliest_s:
+            yield functools.partial(self._airtime, latest_s, chooses_relays=False)
+
+    def _airtime(self, start_s: float, backlog: Backlog, *, chooses_relays: bool) -> Airtime:
+        supply, period_s = self._supply, self._period * self._frame.duration_s
+        is_awake = supply.asleep_s[1 : self._first_relay] <= start_s
+        relays = np.flatnonzero(self._relay_wakes_s <= start_s).astype(np.int32)
+        has_bits = backlog.waiting_bits[::2] + backlog.waiting_bits[1::2] > 0
+        users_w = np.count_nonzero(is_awake & has_bits) * _awake_w(supply.user, period_s)
+        costs = AwakeCosts(
+            _awake_w(supply.bs, period_s) + float(users_w),
+            _awake_w(supply.relay, period_s),
+            2 * waking.standby_w(supply.relay, period_s),
+        )
+        if chooses_relays and len(relays) > 1 and costs.relay_w + costs.standby_w > 0:
+            relays = self._worthwhile(relays, backlog, costs)
+        may_wait = (backlog.soonest_frames + 1) // 2 >= self._period
+        return Airtime(
+            relays, is_awake, start_s, costs.others_w + len(relays) * costs.relay_w, may_wait
+        )
+
+    def order(self, schedule: Schedule, outcome: Outcome[Allocation] | None) -> list[Sleep]:
+        frame, supply, end_s = self._frame, self._supply, schedule.start_s + schedule.active_s
+        done_bits, airtime = schedule.taken_bits, None
+        if outcome is not None:  # No one wakes for a hopeless queue.
+            refusal, airtime = outcome.admission.refusal, outcome.allocation.airtime
+            done_bits = np.where((refusal > 0) & (refusal != Cause.ASLEEP), np.inf, done_bits)
+        elif self._earliest_s < frame.duration_s:
+            nothing = np.zeros(len(frame.margin))
+            idle = Backlog(nothing, nothing, nothing, math.inf)
+            airtime = self._airtime(self._earliest_s, idle, chooses_relays=True)
+        frames = min(self._period, waking.waiting_period(frame.queues, done_bits, self._timing))
+        is_full = end_s > frame.duration_s * (1 - 1e-9)
+        waking_s = waking.next_waking_s(supply, 1 if is_full else frames, frame.duration_s)
+        is_spare = np.zeros(supply.relay_count, np.bool_)
+        if airtime is not None and self._history.age_s[0] >= tuning.LEAST_HISTORY_S:
+            is_spare = self._relay_wakes_s <= airtime.start_s
+            is_spare[airtime.relays] = False
+        send_s, receive_s, _ = _work(frame, schedule)
+        busy_until_s = np.where(send_s + receive_s > 0, end_s, 0.0)
+        return waking.order_sleeps(supply, frame.duration_s, busy_until_s, waking_s, is_spare)
+
+    def _worthwhile(self, relays: Ints, backlog: Backlog, costs: AwakeCosts) -> Ints:
+        """For the usual load, or for what deadlines need now where that is more."""
+        frame, history = self._frame, self._history
+        is_listed = frame.budget_s < math.inf
+        users = np.flatnonzero(is_listed).astype(np.int32)
+        if not len(users):
+            return relays[:1]
+        links = np.flatnonzero(is_listed.repeat(2)).astype(np.int32)
+        known = -math.expm1(-max(history.age_s[0], frame.duration_s) / tuning.RATE_MEMORY_S)
+        bits = np.maximum(history.mean_bps * (frame.duration_s / known), backlog.steady_bits)[links]
+        grant_format, subcarriers = format_of(frame, links), len(frame.cell.noise_w)
+        hops = hops_of(frame.cell, users, relays, grant_format, sample_columns(subcarriers))
+        return relays[choose_relays(hops, subcarriers, bits / grant_format.bits_per_nat, costs)]
+
+
+def supply_j(frame: Frame, supply: Supply, schedule: Schedule) -> Floats:
+    """What each node draws in the frame."""
+    return supply.frame_j(frame.duration_s, *_work(frame, schedule), schedule.sleeps)
+
+
+def _work(frame: Frame, schedule: Schedule) -> tuple[Floats, Floats, Floats]:
+    """Each node's seconds of sending and of receiving, and its amplifier's joules. In the window it
+    sends for one half, if it has any power, and receives for the other, if anything comes."""
+    cell, (_, user, relay, power_w) = frame.cell, schedule.rows
+    node_w, half_s = node_power_w(cell, user, relay, power_w), schedule.active_s / 2
+    receives = np.zeros(len(node_w))
+    receives[0] = power_w[:, 1].any()
+    receives[1 + user[power_w[:, 0] > 0]] = receives[1 + cell.user_count + relay] = 1.0
+    return (
+        np.where(node_w > 0, half_s, 0.0),
+        half_s * receives,
+        half_s * node_w * cell.power_weights,
+    )
+
+
+def _awake_w(node: NodeSupply, period_s: float) -> float:
+    """Over both halves of the window, and so for each second of sending."""
+    return node.send_w + node.receive_w - 2 * waking.pause_w(node, period_s)
