@@ -9,6 +9,7 @@ from service.workers.warm_up import warm_up
 PARTS = (
     *("latency", "schedule_latency", "frames_first", "time_limit", "warm_start", "scaling", "soak"),
     *("quality", "tight_caps", "peers", "energy", "foresight", "capacity"),
+    *("supply", "motion", "standard_cell"),
 )
 
 

@@ -88,7 +88,7 @@ def _reserve(options: argparse.Namespace) -> tuple[Document, str]:
     options.output.mkdir(parents=True, exist_ok=True)
     timing = Timing(options.frames, options.frame_s, options.feedback_delay_s, options.laps)
     runs = []
-    with own_or_given_service(options.url) as client:
+    with _service(options.url) as client:
         for queue_model in dict.fromkeys(options.queue_model or [cell.request.queue_model]):
             sized = cell.request.model_copy(update={"queue_model": queue_model})
             runs.append(emulate(client, sized, cell.channel.gains_at, timing, options.seed))
@@ -110,7 +110,7 @@ def _compare(options: argparse.Namespace, names: list[str]) -> tuple[Document, s
 
     experiment, settings = emulated_experiment(options)
     options.output.mkdir(parents=True, exist_ok=True)
-    with own_or_given_service(options.url) as client:
+    with _service(options.url) as client:
         outcomes = [
             run_scheduler(experiment, name, client)
             for name in tqdm(names, unit="scheduler", disable=None)
@@ -134,7 +134,7 @@ def _compare(options: argparse.Namespace, names: list[str]) -> tuple[Document, s
 
 
 @contextlib.contextmanager
-def own_or_given_service(url: str | None) -> Iterator[Client]:
+def _service(url: str | None) -> Iterator[Client]:
     from service.workers.warm_up import warm_up_aloud
 
     with contextlib.ExitStack() as stack:

@@ -15,6 +15,7 @@ from service.cli.cell_flags import add_cell_flags, chosen_cell
 from service.cli.channel_flags import add_file_flags, chosen_gains, reserved_field
 from service.errors import InvalidRequestError
 from service.lab.presets import faded_gains, preset_request
+from service.numerics.arrays import Floats
 from service.settings import Limits
 from service.wire.faults import validate
 
@@ -25,14 +26,27 @@ MODEL_FLAGS = ("users", "relays", "subcarriers", "channel")
 def register(add_command: AddCommand) -> None:
     parser = add_command("scenario", "write a request, from a preset or from channel files")
     parser.add_argument("-o", "--output", metavar="FILE", help="where to write (default: stdout)")
+    add_scenario_flags(parser)
+    parser.set_defaults(run=run)
+
+
+def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
     add_cell_flags(parser, "5g")
     parser.add_argument("--bandwidth-hz", type=float, help="of all subcarriers together")
     parser.add_argument("--noise-power-w", type=float, help="on each subcarrier")
     add_file_flags(parser)
-    parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> None:
+    request, _ = chosen_scenario(options)
+    if options.output is None:
+        sys.stdout.write(_one_row_a_line(request))
+    else:
+        Path(options.output).write_text(_one_row_a_line(request))
+
+
+def chosen_scenario(options: argparse.Namespace) -> tuple[dict[str, Any], Floats]:
+    """The request, and its gains: (1 + users, relays, subcarriers)."""
     from service.wire.scenario import to_problem
 
     cell = chosen_cell(options)
@@ -51,10 +65,7 @@ def run(options: argparse.Namespace) -> None:
     if options.noise_power_w is not None:
         request["noise"] = {"power_w": options.noise_power_w}
     to_problem(validate(AllocateRequest, request), Limits())
-    if options.output is None:
-        sys.stdout.write(_one_row_a_line(request))
-    else:
-        Path(options.output).write_text(_one_row_a_line(request))
+    return request, gains
 
 
 def _one_row_a_line(request: dict[str, Any]) -> str:

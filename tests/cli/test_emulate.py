@@ -70,6 +70,19 @@ def test_schedulers_run_side_by_side_over_http(emulate, tmp_path, capsys):
     assert conclusion in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+def test_a_supply_from_a_file_is_metered_in_the_standard_cell(emulate, tmp_path, capsys):
+    flat = {"bs": {"send_w": 100, "receive_w": 100, "idle_w": 100, "efficiency": 0.5}}
+    (tmp_path / "supply.json").write_text(json.dumps(flat))
+    cell = ("--preset=nr", "--users=3", "--relays=0", "--scheduler=urgent-first")
+
+    emulate(*cell, "--supply", str(tmp_path / "supply.json"))
+
+    (outcome,) = json.loads((tmp_path / "results.json").read_text())["schedulers"]
+    assert outcome["supply"]["mean_w"] == pytest.approx(100 + outcome["mean_power_w"])
+    assert "kWh a day" in capsys.readouterr().out.splitlines()[-1]
+    assert "Share of the time awake" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 def test_a_user_without_a_link_is_listed_with_its_cause(emulate, tmp_path, capsys):
     request = example("several-users")
     user = request["channels"]["users"][0]
@@ -127,6 +140,17 @@ def test_many_flows_are_folded_away(emulate, tmp_path):
         ("--scheduler all --modem --preset paper", "--modem: the cell's subcarriers are 15 kHz"),
         ("--scheduler all --modem --subcarrier-spacing-hz 15", "--subcarrier-spacing-hz must be"),
         ("--scheduler all --modem --subcarrier-spacing-hz 6e4", "-hz does not fit the band"),
+        ("--supply 3gpp", "--supply needs --scheduler"),
+        ("--scheduler cell-dtx", "needs --supply"),
+        ("--scheduler all --supply 3ggp", "must be 3gpp, earth or a file"),
+        ("--scheduler all --max-sleep-s 0.019", "needs --supply"),
+        ("--scheduler all --users 2 --active-users 1 3", "3 users cannot be active"),
+        ("--scheduler grants", "needs --preset nr"),
+        ("--scheduler all --relays 0", "has no direct links"),
+        ("--doppler-hz 5 --user-doppler-hz 1 2", "does not go with --doppler-hz"),
+        ("--preset nr --scheduler m-lwdf", "does not go with --preset nr"),
+        ("--preset nr --margin-db 1", "does not go with --preset nr"),
+        ("--preset nr --frame-s 0.004", "a multiple of the TDD period"),
         ("cell.json --keep-gains --doppler-hz 30", "--doppler-hz does not go with"),
     ],
 )
