@@ -27,6 +27,7 @@ class Backlog(NamedTuple):
     steady_bits: Floats
     likely_bits: Floats
     soonest_frames: float  # The least `frames_left` of any queue; 1 if shared bits wait.
+    shared_bits: Floats
 
 
 Network = Callable[[Backlog], Allocator[Allocation]]
@@ -86,6 +87,7 @@ class Scheduler(Generic[Allocation]):
             self.by_link(queues, needs.steady_bits),
             self.by_link(queues, needs.likely_bits),
             np.where(needs.shared_bits > 0, 1.0, needs.frames_left).min(initial=np.inf),
+            self.by_link(queues, needs.shared_bits),
         )
         allocator = self.network(backlog)
         costs = allocator.costs

@@ -34,6 +34,8 @@ class LinkCosts(NamedTuple):
     bits_per_nat: float  # What a column carries for each nat of spectral efficiency.
     most_nats: float  # The highest spectral efficiency.
     columns: int
+    # Whether bits should be paced, to go beside others, rather than all go at the efficient price.
+    gains_by_pacing: bool = False
 
 
 class Demand(NamedTuple):

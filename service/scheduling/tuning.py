@@ -78,4 +78,3 @@ DEAREST_STANDBY_PATH = 10.0  # A listed user keeps a relay that costs at most th
 SAMPLED_SUBCARRIERS = 16  # They show a path's mean to within about half a decibel.
 BETTER_WIDTH = 1.0  # Over a user's typical floors: the subcarriers that it is likely to get.
 WINDOW_STEPS = 5  # Of dual prices. The energy hardly depends on the last of their precision.
-WINDOW_MARGIN = 0.5  # On the efficient price, so that an error in it leaves no bits behind.

@@ -16,7 +16,7 @@ class Admission(NamedTuple):
 
     order: Ints  # The queues by link, then rank, then urgency.
     required_bits: Floats
-    excess_bits: Floats  # Of a need that its link cannot meet: these follow all required bits.
+    excess_bits: Floats  # After all required bits: a need beyond its link, or pressing bits.
     refusal: Ints  # The Cause for a queue that asks for nothing at all.
 
 
@@ -38,6 +38,9 @@ def admit(link: Ints, order: Ints, needs: Needs, costs: LinkCosts) -> Admission:
             excess[queue] = steady_bits - required[queue]
         room_bits[own] -= required[queue]
     _let_trickles_wait(link, needs, costs, required)
+    for queue in order:
+        if not refusal[queue]:
+            excess[queue] = max(excess[queue], needs.pressing_bits[queue] - required[queue])
     return Admission(order, required, excess, refusal)
 
 

@@ -18,6 +18,7 @@ class Timing(NamedTuple):
     frame_s: float
     delivery_s: Floats  # (links,): how far into a frame its bits can have arrived
     retry_frames: Floats  # (links,): kept free before each deadline, for lost blocks to go again
+    period: float = 1.0  # Frames from one waking to the next, for a network that paces its bits.
 
 
 class Needs(NamedTuple):
@@ -29,7 +30,8 @@ class Needs(NamedTuple):
     due_bits: Floats  # What must go in this frame, or more bits will be late.
     steady_bits: Floats  # The least steady rate that meets every deadline and guarantee.
     useful_bits: Floats  # A rate far below this would deliver next to nothing in time.
-    likely_bits: Floats  # The steady rate if bits keep arriving as they just did.
+    likely_bits: Floats  # The steady rate for each waking, or more if bits keep arriving.
+    pressing_bits: Floats  # What must go now, or the cell will have to wake early.
     shared_bits: Floats  # Those with no deadline to meet: best effort, or all of them late.
     frames_left: Floats  # To the first deadline that can be met, less the retry frames.
 
@@ -41,10 +43,10 @@ def whole_frames(time_s: float, frame_s: float) -> float:
 
 @kernel
 def find_needs(queues: Queues, owed_bits: Floats, timing: Timing) -> Needs:
-    rows = np.zeros((8, len(queues.link)))
-    waiting, late, due, steady, useful, likely, shared, frames_left = rows
+    rows = np.zeros((9, len(queues.link)))
+    waiting, late, due, steady, useful, likely, pressing, shared, frames_left = rows
     rank = queues.priority.copy()
-    needs = Needs(rank, waiting, late, due, steady, useful, likely, shared, frames_left)
+    needs = Needs(rank, waiting, late, due, steady, useful, likely, pressing, shared, frames_left)
     for queue in range(len(rank)):
         _meet_deadlines(queues, queue, timing, needs)
         if steady[queue] == 0:
@@ -65,7 +67,7 @@ def find_needs(queues: Queues, owed_bits: Floats, timing: Timing) -> Needs:
 @inline_kernel
 def _meet_deadlines(queues: Queues, queue: int, timing: Timing, needs: Needs) -> None:
     max_delay_s, frame_s, link = queues.max_delay_s[queue], timing.frame_s, queues.link[queue]
-    waiting = late = steady = useful = recent = 0.0
+    waiting = late = steady = by_waking = useful = recent = 0.0
     needs.frames_left[queue] = math.inf
     for entry in range(queues.first[queue], queues.first[queue + 1]):
         bits, age_s = queues.bits[entry], queues.age_s[entry]
@@ -79,13 +81,18 @@ def _meet_deadlines(queues: Queues, queue: int, timing: Timing, needs: Needs) ->
             frames = max(frames - timing.retry_frames[link], 1.0)
             needs.frames_left[queue] = min(needs.frames_left[queue], frames)
             steady, useful = max(steady, waiting / frames), useful or bits / frames
+            # A sleep takes at most half of the frames that a bit has left.
+            wakings = 1 + max(np.ceil((frames + 2) / timing.period - 2), 0.0)
+            by_waking = max(by_waking, waiting / wakings)
+            needs.pressing_bits[queue] = waiting if wakings == 1 else needs.pressing_bits[queue]
             recent += bits * (age_s < tuning.RECENT_FRAMES * frame_s)
     needs.waiting_bits[queue], needs.late_bits[queue] = waiting, late
     if steady > 0:
         mean = (waiting - late) * frame_s / max_delay_s
         needs.steady_bits[queue] = min(np.ceil(steady), waiting)
         needs.useful_bits[queue] = max(useful, mean)
-        needs.likely_bits[queue] = min((mean + recent / tuning.RECENT_FRAMES) / 2, waiting)
+        arriving = (mean + recent / tuning.RECENT_FRAMES) / 2
+        needs.likely_bits[queue] = min(max(arriving, np.ceil(by_waking)), waiting)
 
 
 @inline_kernel

@@ -147,12 +147,13 @@ def _add_deferrable(
     demand: Demand, count: int, link: int, own: _Link, log_expected: float, costs: LinkCosts
 ) -> int:
     """The further the price falls below the expected one, the more multiples of the likely rate.
-    It never pays to send slower than the efficient rate, so no bit is worth less than its price."""
+    It never pays to send slower than the efficient rate, so no less than its price is expected."""
     top = costs.log_dearest_price - tuning.LIKELY_WIDTH
     least = min(costs.log_efficient_price[link], top)
-    low = min(max(log_expected, least), top)
+    low = least if costs.gains_by_pacing else min(max(log_expected, least), top)
     count = _add(demand, count, link, own.likely_bits, low, tuning.LIKELY_WIDTH)
     high, bits = low + tuning.AHEAD_OFFSET, own.ahead_bits
+    least = -math.inf if costs.gains_by_pacing else least
     step = max(tuning.AHEAD_SHARE * own.rate_bits, tuning.LEAST_AHEAD_NATS * costs.bits_per_nat)
     for _ in range(tuning.AHEAD_SEGMENTS):
         part = min(step, bits)

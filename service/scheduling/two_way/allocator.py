@@ -94,6 +94,7 @@ class TwoWayAllocator:
         tabulate(hops, hops.own_weights, self._table)
         self._flat, self._tabulated_at = new_flat_cell(self._table), hops.own_weights
         self._planned: tuple[Floats, Window] | None = None
+        self._paced_bits = (backlog.likely_bits + backlog.shared_bits)[links]
         self.costs = self._link_costs(waiting_bits, backlog.steady_bits[links])
 
     def allocate(self, demand: Demand) -> Allocation:
@@ -101,9 +102,8 @@ class TwoWayAllocator:
         longest, weights = self._format, self._first_weights
         if self._airtime.awake_w <= 0:
             return self._search(demand, longest, weights)
-        window = self._window(
-            np.bincount(demand.link, demand.bits, len(self.costs.limit))[self._links]
-        )
+        bits = np.bincount(demand.link, demand.bits, len(self.costs.limit))[self._links]
+        window = self._window(np.minimum(bits, self._paced_bits))
         weights, active_s = (
             window.weights if window.share < 1 else weights,
             window.share * longest.active_s,
@@ -160,13 +160,6 @@ class TwoWayAllocator:
             self._planned = bits, plan_window(sample, subcarriers, nats, airtime.awake_w)
         return self._planned[1]
 
-    def _efficient_prices(self, bits: Floats) -> Floats:
-        if self._airtime.awake_w <= 0:
-            return np.full(len(bits), -math.inf)
-        window = self._window(bits)
-        margin = tuning.WINDOW_MARGIN * (window.share < 1)
-        return window.log_level + (margin - self._log_level_per_price)
-
     def _link_costs(self, waiting_bits: Floats, steady_bits: Floats) -> LinkCosts:
         hops, flat, bits_per_nat = self._hops, self._flat, self._format.bits_per_nat
         wanted_nats = np.maximum(steady_bits, np.minimum(waiting_bits, bits_per_nat)) / bits_per_nat
@@ -182,7 +175,10 @@ class TwoWayAllocator:
         full_w = full_w if full_w < math.inf else UNCAPPED_SNR * band_w
         most_bits = most_nats * bits_per_nat
         has_hope = most_bits >= tuning.HOPELESS_SHARE * steady_bits
-        efficient = self._efficient_prices(np.minimum(waiting_bits, most_bits) * has_hope)
+        log_efficient, has_spare_time = np.full(len(most_bits), -math.inf), False
+        if self._airtime.awake_w > 0:
+            window = self._window(np.minimum(self._paced_bits, most_bits) * has_hope)
+            log_efficient, has_spare_time = window.log_level, window.share < 1
         if len(self._airtime.relays) < len(self._cell.bs_gain) and not most_nats.all():
             has_path = (self._cell.bs_gain * self._cell.user_gain[self._users]).any(axis=(1, 2))
             limit[(most_nats == 0) & has_path.repeat(2)] = Cause.ASLEEP
@@ -191,7 +187,7 @@ class TwoWayAllocator:
             self._by_link(sure_nats * bits_per_nat),
             self._by_link(most_bits),
             self._by_link(limit, Cause.ASLEEP).astype(np.int32),
-            self._by_link(efficient),
+            self._by_link(log_efficient - self._log_level_per_price),
             log_dearest - self._log_level_per_price,
             (full_w * (1 + math.log1p(full_w / band_w)) + self._airtime.awake_w)
             * self._format.active_s
@@ -199,6 +195,7 @@ class TwoWayAllocator:
             bits_per_nat,
             hops.max_nats,
             columns,
+            gains_by_pacing=has_spare_time,  # A user's two directions share its subcarriers.
         )
 
     def _limits(self, weights: Floats) -> Ints:

@@ -34,6 +34,7 @@ def schedule_frame(frame: Frame, history: History, out_of_time: OutOfTime) -> Sc
         return _close(frame, scheduler, scheduler.decide(queues) if len(queues.link) else None)
 
     sleeping, outcome = Sleeping(frame, frame.supply, history, timing), None
+    timing = timing._replace(period=sleeping.period)
     for airtime in sleeping.airtimes_to_try():
         other = scheduler_for(airtime).decide(queues)
         if outcome is None or _is_better(other, outcome):

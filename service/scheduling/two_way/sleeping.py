@@ -26,7 +26,7 @@ from service.scheduling.two_way.window import sample_columns
 class Sleeping:
     def __init__(self, frame: Frame, supply: Supply, history: History, timing: Timing) -> None:
         self._frame, self._supply, self._history, self._timing = frame, supply, history, timing
-        self._period = waking.regular_period(frame.budget_s, timing)
+        self.period = waking.regular_period(frame.budget_s, timing)
         self._first_relay = 1 + supply.user_count
         self._relay_wakes_s = supply.asleep_s[self._first_relay :]
         self._earliest_s = float(max(supply.asleep_s[0], self._relay_wakes_s.min()))
@@ -48,7 +48,7 @@ class Sleeping:
             yield functools.partial(self._airtime, latest_s, chooses_relays=False)
 
     def _airtime(self, start_s: float, backlog: Backlog, *, chooses_relays: bool) -> Airtime:
-        supply, period_s = self._supply, self._period * self._frame.duration_s
+        supply, period_s = self._supply, self.period * self._frame.duration_s
         is_awake = supply.asleep_s[1 : self._first_relay] <= start_s
         relays = np.flatnonzero(self._relay_wakes_s <= start_s).astype(np.int32)
         has_bits = backlog.waiting_bits[::2] + backlog.waiting_bits[1::2] > 0
@@ -60,7 +60,7 @@ class Sleeping:
         )
         if chooses_relays and len(relays) > 1 and costs.relay_w + costs.standby_w > 0:
             relays = self._worthwhile(relays, backlog, costs)
-        may_wait = (backlog.soonest_frames + 1) // 2 >= self._period
+        may_wait = (backlog.soonest_frames + 1) // 2 >= self.period
         return Airtime(
             relays, is_awake, start_s, costs.others_w + len(relays) * costs.relay_w, may_wait
         )
@@ -73,9 +73,9 @@ class Sleeping:
             done_bits = np.where((refusal > 0) & (refusal != Cause.ASLEEP), np.inf, done_bits)
         elif self._earliest_s < frame.duration_s:
             nothing = np.zeros(len(frame.margin))
-            idle = Backlog(nothing, nothing, nothing, math.inf)
+            idle = Backlog(nothing, nothing, nothing, math.inf, nothing)
             airtime = self._airtime(self._earliest_s, idle, chooses_relays=True)
-        frames = min(self._period, waking.waiting_period(frame.queues, done_bits, self._timing))
+        frames = min(self.period, waking.waiting_period(frame.queues, done_bits, self._timing))
         is_full = end_s > frame.duration_s * (1 - 1e-9)
         waking_s = waking.next_waking_s(supply, 1 if is_full else frames, frame.duration_s)
         is_spare = np.zeros(supply.relay_count, np.bool_)

@@ -60,13 +60,14 @@ def _at_weights(
         if weight > hops.own_weights[node]:
             caps_w += (weight - hops.own_weights[node]) * hops.max_power_w[node]
     time_price_w = max(awake_w - caps_w, 0.01 * awake_w) / subcarriers
-    log_level, node_w = np.full(len(nats), -math.inf), np.zeros(len(weights))
+    log_level, node_w = np.empty(len(nats)), np.zeros(len(weights))
     total = cost_w = 0.0
     for user in range(len(flat.usable)):
         down, up = 2 * user, 2 * user + 1
         most = max(nats[down], nats[up])
         if most == 0 or flat.usable[user] == 0:
             cost_w += math.inf if most else 0.0
+            log_level[down], log_level[up] = flat.log_floor[down], flat.log_floor[up]
             continue
         floors = math.exp(flat.log_floor[down]), math.exp(flat.log_floor[up])
         fixed_w, shares = time_price_w + flat.opening[user], (nats[down] / most, nats[up] / most)
