@@ -46,6 +46,7 @@ class EvaluateKeywords(CellKeywords, total=False):
 class ScheduleKeywords(CellKeywords, total=False):
     frame_s: Required[float]
     modem: Fields | None
+    motion: Sequence[Fields] | None
     options: Fields | None
 
 

@@ -58,6 +58,8 @@ class Modem(RequestModel):
 
     subcarrier_spacing_hz: Annotated[float, Field(gt=0, le=1e15)]
     """15000, 30000, 60000 or 120000, in Hz."""
+    resource_blocks: Annotated[int, Field(ge=1, le=10**6), WHOLE] | None = None
+    """The carrier's size, a count. Needed where the last column is a short group of blocks."""
     mcs_table: Annotated[int, Field(ge=1, le=2), WHOLE] = 2
     """The table of TS 38.214: 1 goes up to 64QAM, and 2 up to 256QAM."""
     data_elements_per_block: Annotated[int, Field(ge=1, le=168), WHOLE] = 144
@@ -70,6 +72,17 @@ class Modem(RequestModel):
     """Further margins for single users."""
 
 
+class Motion(RequestModel):
+    """How fast one user's links fade. The base station and the relays stand still."""
+
+    user: Name | None = None
+    """The id of the user in channels.users. Needed when there are several."""
+    doppler_hz: Annotated[float, Field(ge=0, le=1e6)]
+    """The greatest Doppler shift: the user's speed over the wavelength, in Hz."""
+    report_age_s: Annotated[float, Field(ge=0, le=1e9)] = 0.0
+    """How old its gains are when the frame starts, in s."""
+
+
 class ScheduleOptions(RequestModel):
     """How to search."""
 
@@ -79,7 +92,7 @@ class ScheduleOptions(RequestModel):
     """The last answer's state. A missing, stale or damaged one costs only time or energy."""
     prove: bool | None = None
     """Whether to return lower_bound_w and gap. By default, only where that takes a small part of
-    the frame. Never with a modem."""
+    the frame. Never with a modem or motion."""
     drop_if_late: bool = False
     """Whether a frame that is not started within time_limit_s gets 503 too_late at once. By default
     it is solved, with the warning late."""
@@ -99,5 +112,7 @@ class ScheduleRequest(Cell):
     services with empty queues must be listed too."""
     asleep: Items[RunningSleep] | None = None
     """The sleeps that are still running when the frame starts."""
+    motion: Items[Motion] | None = None
+    """The users that move. The others' gains are taken to be exact."""
     options: ScheduleOptions = Field(default_factory=ScheduleOptions)
     """The time limit, and the state of the last frame."""

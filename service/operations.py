@@ -87,7 +87,7 @@ def schedule(
     options, cell = request.options, frame.cell
     clock = Clock(limits, options.time_limit_s, arrival_s, len(cell.noise_w), is_abandoned)
     warnings += cell_warnings(request, cell)
-    keys = to_keys(users.ids, len(cell.bs_gain), waiting.keys)
+    keys = to_keys(users.ids, len(cell.bs_gain), waiting.keys, with_paths=frame.motion is not None)
     history = to_history(options.state, keys, warnings)
 
     started_s = time.perf_counter()
@@ -95,7 +95,8 @@ def schedule(
     is_quick = PROOF_S_PER_GAIN * cell.user_gain.size < PROOF_SHARE * min(
         frame.duration_s, clock.limit_s
     )
-    wants_proof = frame.modem is None and (is_quick if options.prove is None else options.prove)
+    can_prove = frame.modem is None and frame.motion is None
+    wants_proof = can_prove and (is_quick if options.prove is None else options.prove)
     bound_w = None
     if wants_proof:
         bits = np.bincount(frame.queues.link, planned.taken_bits, 2 * cell.user_count)

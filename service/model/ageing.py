@@ -9,13 +9,15 @@ and says nothing of one block: all of the gain is scattered, however fresh the r
 import math
 from typing import NamedTuple
 
-from service.numerics.arrays import Floats
+from service.numerics.arrays import Floats, Ints
 from service.numerics.compiled import hot_kernel, inline_kernel
 
 # Blocks this far apart have gains of correlation one half: a town's 300 ns of delay spread.
 TOWN_COHERENCE_HZ = 1e6
 # A channel has about a dozen strong paths, so even its mean over a wide band has this variance.
 BAND_VARIANCE = 0.08
+# Weak late paths make neighbours differ more than an exponential profile of that coherence would.
+CLUSTERING = 1.3
 TRUST_SAMPLES = 8
 
 
@@ -58,12 +60,12 @@ def aged_gain(reported: float, band_mean: float, trust: float) -> tuple[float, f
 
 
 @inline_kernel
-def common_fading(trust: float, is_wideband: bool) -> float:
+def common_fading(trust: float, is_wideband: bool, reports: float = 1.0) -> float:
     """The correlation that is left between blocks far apart, which no spreading averages out.
 
-    The band's mean drifts, and the reported mean is itself off the lasting one by as much.
+    The band's mean drifts, and that of so many independent `reports` is itself off the lasting one.
     """
-    return BAND_VARIANCE * (2 * (1 - trust) if is_wideband else 2 - trust)
+    return BAND_VARIANCE * ((1 - trust if is_wideband else 1.0) + (1 - trust) / reports)
 
 
 @inline_kernel
@@ -83,13 +85,22 @@ def contiguous_diversity(
 
 
 @hot_kernel
-def scattered_diversity(centres_hz: Floats, coherence_hz: float, common: float) -> Diversity:
-    """Of any set of blocks."""
-    count, total = len(centres_hz), 0.0
+def scattered_diversity(centres: Floats, paths: Ints, coherence: float, common: float) -> Diversity:
+    """Of any set of blocks, in any one unit of frequency. Different paths fade independently."""
+    count, total, alike = len(centres), 0.0, 0
     for i in range(count):
         for j in range(i):
-            total += gain_correlation(centres_hz[i] - centres_hz[j], coherence_hz)
-    return Diversity(float(count), 2 * total / max(count * (count - 1), 1), common)
+            alike += paths[i] == paths[j]
+            total += (paths[i] == paths[j]) * gain_correlation(centres[i] - centres[j], coherence)
+    pairs = max(count * (count - 1) / 2, 1)
+    return Diversity(float(count), total / pairs, common * alike / pairs)
+
+
+@inline_kernel
+def coherence_of(roughness: float) -> float:
+    """In blocks, from the mean squared step between neighbours' gains, over their squared mean."""
+    neighbourly = min(max(1 - roughness / 2, 1e-3), 1 - 1e-9)
+    return CLUSTERING * math.sqrt(neighbourly / (1 - neighbourly))
 
 
 @inline_kernel

@@ -78,3 +78,19 @@ DEAREST_STANDBY_PATH = 10.0  # A listed user keeps a relay that costs at most th
 SAMPLED_SUBCARRIERS = 16  # They show a path's mean to within about half a decibel.
 BETTER_WIDTH = 1.0  # Over a user's typical floors: the subcarriers that it is likely to get.
 WINDOW_STEPS = 5  # Of dual prices. The energy hardly depends on the last of their precision.
+
+# Lost blocks. A packet spans up to ten of them, and 2 % of packets may be late.
+LATE_BLOCK_SHARE = 0.002
+
+# Moving users.
+SHORTFALL_SHARE = 0.1  # Without a modem: of the grants, those that may carry less than their bits.
+FADE_WAVELENGTHS = 0.4  # Reports from places this far apart are independent.
+GAIN_MEMORY_S = 1.0  # Of a hop's mean gain: a walker's shadowing changes no faster.
+SURPRISE = 4.5  # Standard deviations, beyond which a report is not just faded.
+OVERRATING = 3.0  # The best-seeming relay's log gain is too high by this times its variance.
+USUAL_LOAD = 1.5  # A hop's SNR over EESM's β, with what the fixed hop's noise adds to that.
+FEW_COLUMNS = 16  # A grant on fewer needs a margin of its own already in the search.
+SPREAD_COLUMNS = 8  # So many of a grant's first columns are picked to lie apart:
+CROWDING = 1.0  # each counts as dearer by this times its correlation with an earlier one.
+EVENNESS = 2.0  # Fading rewards even SNRs, as if β were this much less than the SNR.
+MARGIN_ROUNDS = 16  # Three are the rule; the lowest error rates take many.

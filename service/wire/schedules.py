@@ -8,7 +8,8 @@ from service.scheduling.two_way.sleeping import supply_j
 from service.settings import Limits
 from service.wire.answers import Document, to_node_power
 from service.wire.cell import service_users, to_cell
-from service.wire.numerology import to_margins, to_modem
+from service.wire.motion import to_motion
+from service.wire.numerology import on_the_carrier, to_margins, to_modem
 from service.wire.queues import Waiting, to_budgets_s, to_queues, to_queues_answer
 from service.wire.supply import to_supply, to_supply_answer
 from service.wire.users import UserIndex
@@ -24,13 +25,15 @@ def to_frame(
     waiting = to_queues(request.services, owners, limits)
     band = request.bandwidth_hz, len(cell.noise_w)
     modem = to_modem(request.modem, request.frame_s, *band) if request.modem else None
+    cell = on_the_carrier(cell, request.noise, modem, warnings) if modem else cell
+    motion = to_motion(request, users, warnings)
     margin = to_margins(request.modem, users, warnings)
     warnings += _unused_with_a_modem(request)
     supply = to_supply(request.supply, request.asleep, users, len(cell.bs_gain))
     budget_s = to_budgets_s(
         request.services if supply else (), owners if supply else (), len(users.ids)
     )
-    frame = Frame(cell, request.frame_s, waiting.queues, modem, margin, supply, budget_s)
+    frame = Frame(cell, request.frame_s, waiting.queues, modem, margin, supply, budget_s, motion)
     return frame, waiting, users
 
 

@@ -36,7 +36,9 @@ def key_of(name: str | None) -> int:
     return zlib.crc32((name or "").encode(errors="replace"), 1)
 
 
-def to_keys(users: Iterable[str | None], relays: int, queue_keys: Sequence[int]) -> Keys:
+def to_keys(
+    users: Iterable[str | None], relays: int, queue_keys: Sequence[int], *, with_paths: bool = False
+) -> Keys:
     """So that users, relays and queues can come and go."""
     user_keys = [key_of(name) for name in users]
     keys: dict[Scope, Sequence[int]] = {
@@ -45,7 +47,12 @@ def to_keys(users: Iterable[str | None], relays: int, queue_keys: Sequence[int])
         "queue": queue_keys,
         "cell": [1],
     }
-    return {scope: np.array(values, "<u4") for scope, values in keys.items()}
+    arrays = {scope: np.array(values, "<u4") for scope, values in keys.items()}
+    nodes, first_relay = arrays["node"], 1 + len(user_keys)
+    arrays["path"] = (
+        (nodes[1:first_relay, None] ^ nodes[first_relay:]).ravel() if with_paths else nodes[:0]
+    )
+    return arrays
 
 
 def to_text(history: History, keys: Keys) -> str:

@@ -15,9 +15,11 @@ def warm_schedule() -> None:
     """Without the proof, which takes the kernels of /allocate."""
     _run("schedule", SCHEDULE | {"options": {"prove": False}})
     _run("schedule", SCHEDULE | {"services": [], "options": {"prove": False}})
-    _run("schedule", _wider_frame() | {"modem": {"subcarrier_spacing_hz": 15000}})
     node = {"send_w": 1e-5, "receive_w": 1e-5, "idle_w": 0}
     _run("schedule", _wider_frame() | {"supply": {"bs": node, "relay": node}})
+    moving = _wider_frame() | {"motion": [{"doppler_hz": 10}]}
+    _run("schedule", moving)
+    _run("schedule", moving | {"modem": {"subcarrier_spacing_hz": 15000}})
 
 
 def warm_proof() -> None:

@@ -31,5 +31,5 @@ def test_an_aged_gain_is_the_best_guess_over_a_frame_of_moving_rays(doppler_hz):
 
 @pytest.mark.parametrize("blocks", [2, 4, 20, 273])
 def test_the_closed_form_for_adjacent_blocks_is_near_their_sum(blocks):
-    summed = scattered_diversity(360e3 * np.arange(blocks), 1e6, 0.1)
+    summed = scattered_diversity(360e3 * np.arange(blocks), np.zeros(blocks, int), 1e6, 0.1)
     assert contiguous_diversity(blocks, 360e3, 1e6, 0.1) == pytest.approx(summed, rel=0.13)

@@ -73,7 +73,9 @@ def test_uneven_blocks_behind_a_relay_lose_what_is_stated(curve, trust, columns)
     reported, ceiling = town_channel(4, 1)[0, columns], rng.uniform(2, 6, len(columns))
     steady, ceiling = trust * np.abs(reported) ** 2, ceiling * curve.median_snr
     scattered = np.full(len(columns), 1 - trust)
-    diversity = scattered_diversity(BLOCK_HZ * columns, TOWN_COHERENCE_HZ, common_fading(1, False))
+    diversity = scattered_diversity(
+        BLOCK_HZ * columns, 0 * columns, TOWN_COHERENCE_HZ, common_fading(1, False)
+    )
 
     def excess(snr):
         return error_rate(curve, snr * steady, snr * scattered, ceiling, diversity) - 0.1

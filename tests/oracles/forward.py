@@ -3,6 +3,7 @@
 import collections
 import math
 
+import numpy as np
 import pytest
 
 from tests.oracles import nr
@@ -11,7 +12,9 @@ from tests.oracles import nr
 def forward_snrs(request, row, user):
     channels, noise = request["channels"], request["noise"]
     noise_w = noise.get("power_w") or (
-        1e-3 * 10 ** ((noise["density_dbm_hz"] + noise["figure_db"]) / 10) * _subcarrier_hz(request)
+        1e-3
+        * 10 ** ((noise["density_dbm_hz"] + noise["figure_db"]) / 10)
+        * _column_hz(request, row["index"])
     )
     users = {user["id"]: user["user_relay"] for user in channels.get("users", [])}
     h = channels["bs_relay"][row["relay"]][row["index"]]
@@ -72,7 +75,7 @@ def assert_schedule_holds(request, answer):
         if "modem" in request:
             snrs = [forward_snrs(request, rows[n], flow[0])[flow[1]] for n in grant["subcarriers"]]
             _assert_sendable(request, grant, snrs)
-        else:
+        elif not _moves(request, grant):
             assert grant["bits"] <= rate_bps[flow] * request["frame_s"] * (1 + 1e-12)
     for service, taken in zip(request["services"], answer["services"], strict=True):
         for direction in ("downlink", "uplink"):
@@ -84,23 +87,40 @@ def assert_schedule_holds(request, answer):
 
 def _assert_sendable(request, grant, snrs):
     modem, spacing_hz = request["modem"], request["modem"]["subcarrier_spacing_hz"]
-    table, blocks = (
-        modem.get("mcs_table", 2),
-        round(len(snrs) * _subcarrier_hz(request) / 12 / spacing_hz),
-    )
-    elements = modem.get("data_elements_per_block", 144)
-    bits = nr.block_bits(table, grant["mcs"], blocks, elements)
+    table, elements = modem.get("mcs_table", 2), modem.get("data_elements_per_block", 144)
+    sizes = [round(_column_hz(request, n) / 12 / spacing_hz) for n in grant["subcarriers"]]
+    bits = nr.block_bits(table, grant["mcs"], sum(sizes), elements)
     assert grant["block_bits"] == bits
     assert grant["bits"] == bits * round(request["frame_s"] * spacing_hz / 30)
     links = {link.get("user"): link for link in modem.get("link_margins", ())}
     margin_db = modem.get("margin_db", 0) + links.get(grant.get("user"), {}).get(
         f"{grant['direction']}_db", 0
     )
+    if _moves(request, grant):  # Its error rate takes drawn channels to check.
+        assert nr.code_rate(table, grant["mcs"], bits, elements * sum(sizes)) <= 0.95
+        assert 0 <= grant["bler"] <= 1.1 * modem.get("target_bler", 0.01)
+        return
     error_rate = nr.error_rate(
-        table, grant["mcs"], bits, snrs, margin_db, elements * blocks // len(snrs)
+        table, grant["mcs"], bits, np.repeat(snrs, sizes), margin_db, elements
     )
     assert error_rate <= modem.get("target_bler", 0.01)
     assert grant["bler"] == pytest.approx(error_rate, rel=1e-4, abs=1e-15)
+
+
+def _moves(request, grant):
+    return any(item.get("user") == grant.get("user") for item in request.get("motion") or ())
+
+
+def _column_hz(request, index):
+    """A carrier of stated size has groups of a power of two, and the rest in its last column."""
+    blocks, columns = (
+        request.get("modem", {}).get("resource_blocks"),
+        len(request["channels"]["bs_relay"][0]),
+    )
+    if blocks is None or columns == 1:
+        return _subcarrier_hz(request)
+    group = 2 ** math.ceil(math.log2(blocks / columns))
+    return request["bandwidth_hz"] * min(group, blocks - index * group) / blocks
 
 
 def _assert_within_the_caps(request, answer, node_w):

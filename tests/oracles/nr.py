@@ -30,11 +30,11 @@ def code_rate(table, mcs, bits, elements):
 
 
 def error_rate(table, mcs, bits, snrs, margin_db=0, elements=144):
-    """Each SNR is that of so many resource elements."""
-    points_db = _points_db(table, mcs, bits, elements * len(snrs))
+    """Each SNR is that of so many resource elements. Rows of `snrs` are tries of their own."""
+    points_db = _points_db(table, mcs, bits, elements * np.shape(snrs)[-1])
     if points_db[0] == math.inf:
         return 1.0
-    effective_db = 10 * math.log10(_effective(table, mcs, snrs)) - margin_db
+    effective_db = 10 * np.log10(_effective(table, mcs, snrs)) - margin_db
     (db_10, db_1), (z_10, z_1) = points_db, stats.norm.isf([0.1, 0.01])
     return stats.norm.sf(z_10 + (effective_db - db_10) * (z_1 - z_10) / (db_1 - db_10))
 
@@ -112,7 +112,7 @@ def _subsets(items):
 
 def _effective(table, mcs, snrs):
     beta = MCS_TABLES[table][mcs].eesm_beta
-    return -beta * (np.logaddexp.reduce(-np.asarray(snrs) / beta) - math.log(len(snrs)))
+    return -beta * (np.logaddexp.reduce(-np.transpose(snrs) / beta) - math.log(np.shape(snrs)[-1]))
 
 
 def _coded_bits(scheme, bits):

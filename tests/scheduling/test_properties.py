@@ -54,6 +54,12 @@ def hard_frames(draw):
             "margin_db": draw(st.sampled_from([-10, 0, 3])),
             "link_margins": [{"user": "u0", "uplink_db": rng.uniform(-5, 10)}],
         }
+        if subcarriers > 3 and draw(st.booleans()):
+            blocks = request["modem"]["resource_blocks"] = 4 * subcarriers - draw(st.integers(1, 3))
+            request["bandwidth_hz"] = 12 * request["modem"]["subcarrier_spacing_hz"] * blocks
+    if draw(st.booleans()):
+        speeds = enumerate(10 ** rng.uniform(-1, 3, rng.integers(users + 1)))
+        request["motion"] = [{"user": f"u{user}", "doppler_hz": hz} for user, hz in speeds]
     return request
 
 

@@ -29,6 +29,10 @@ QUEUE = "services.0.downlink"
         ("modem.subcarrier_spacing_hz", 30, "modem.subcarrier_spacing_hz", "fits is 30000"),
         ("modem.link_margins", [{}], "modem.link_margins[0].user", "is required"),
         ("modem.link_margins", [{"user": "u0"}] * 2, "modem.link_margins[1].user", "twice"),
+        ("motion", [{"doppler_hz": 5}], "motion[0].user", "is required"),
+        ("motion", [{"user": "u0", "doppler_hz": 5}] * 2, "motion[1].user", "twice"),
+        ("motion", [{"user": "u0"}], "motion[0].doppler_hz", "required"),
+        ("motion", [{"user": "u0", "doppler_hz": -5}], "motion[0].doppler_hz", "at least 0"),
         ("queue_model", "ipp", "queue_model", "belongs to /allocate"),
     ],
 )

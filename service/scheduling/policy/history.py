@@ -7,7 +7,7 @@ from service.numerics.arrays import Floats
 from service.numerics.compiled import hot_kernel
 from service.scheduling import tuning
 
-Scope = Literal["link", "node", "queue", "cell"]
+Scope = Literal["link", "node", "path", "queue", "cell"]
 
 
 class History(NamedTuple):
@@ -17,6 +17,8 @@ class History(NamedTuple):
     mean_bps: Floats  # All that the link has carried.
     owed_bits: Floats  # How far the queue is behind its guaranteed rate.
     log_dual_price: Floats  # The cap's, as a factor on the node's energy: the search's start.
+    mean_gain: Floats  # From a moving user to a relay, over the band and over its fades,
+    fades_seen: Floats  # and how many of those the user's means rest on.
     age_s: Floats  # Nears PRICE_MEMORY_S.
     usual_load: Floats  # In nats for each column.
 
@@ -29,6 +31,8 @@ FIELDS: dict[str, tuple[Scope, float, float]] = {
     "mean_bps": ("link", 0, 1e15),
     "owed_bits": ("queue", 0, 1e15),
     "log_dual_price": ("node", 0, 40),
+    "mean_gain": ("path", 0, 1e30),
+    "fades_seen": ("node", 0, 1e4),
     "age_s": ("cell", 0, 40),
     "usual_load": ("cell", 0, 40),
 }

@@ -15,12 +15,13 @@ from service.scheduling.policy.history import History
 from service.scheduling.two_way.assignment import new_assignment
 from service.scheduling.two_way.capacity import capacities
 from service.scheduling.two_way.caps import Solution, keep_caps
-from service.scheduling.two_way.costs import new_costs, tabulate
+from service.scheduling.two_way.costs import Hops, new_costs, tabulate
 from service.scheduling.two_way.counts import new_flat_cell
 from service.scheduling.two_way.curves import sum_segments
 from service.scheduling.two_way.formats import Format, format_of
 from service.scheduling.two_way.frame import Airtime, Frame, Grant, Rows
 from service.scheduling.two_way.hops import hops_of, nodes_of
+from service.scheduling.two_way.motion import narrow_margins
 from service.scheduling.two_way.search import Search
 from service.scheduling.two_way.transmission import new_transmission
 from service.scheduling.two_way.window import Window, plan_window, sample_columns
@@ -38,6 +39,7 @@ class Allocation:
     airtime: Airtime
     format: Format
     _users: Ints  # Those that the solution numbers.
+    _hops: Hops
     _solution: Solution
 
     def rows(self) -> Rows:
@@ -60,7 +62,7 @@ class Allocation:
         links = 2 * self._users[granted // 2] + granted % 2
         columns = [used[start:stop] for start, stop in edges]
         grants = list(map(Grant, links.tolist(), taken_bits[links].tolist(), columns))
-        return self.format.describe(grants, granted, sent)
+        return self.format.describe(grants, granted, sent, self._hops, self._solution.weights)
 
 
 class TwoWayAllocator:
@@ -79,7 +81,7 @@ class TwoWayAllocator:
         self._cell, self._users = cell, np.flatnonzero(is_active).astype(np.int32)
         self._links = links = np.flatnonzero(is_active.repeat(2)).astype(np.int32)
         self._nodes = nodes_of(cell, self._users, airtime.relays)
-        self._format = format_of(frame, links)
+        self._format = format_of(frame, links, airtime.relays)
         # A level is in watts for a nat on a subcarrier, and a node sends for half of the time.
         self._log_level_per_price = math.log(self._format.bits_per_nat / (frame.duration_s / 2))
         if airtime.start_s > 0:
@@ -90,7 +92,8 @@ class TwoWayAllocator:
         self._first_weights = hops.own_weights * markup
         waiting_bits = backlog.waiting_bits[links]
         bits = np.maximum(backlog.likely_bits[links], 0.03 * waiting_bits) + 1e-300
-        self._table = new_costs(hops, bits[::2] / (bits[::2] + bits[1::2]))
+        markups = narrow_margins(self._format.fading, len(self._users)), self._format.last_markup
+        self._table = new_costs(hops, bits[::2] / (bits[::2] + bits[1::2]), *markups)
         tabulate(hops, hops.own_weights, self._table)
         self._flat, self._tabulated_at = new_flat_cell(self._table), hops.own_weights
         self._planned: tuple[Floats, Window] | None = None
@@ -148,6 +151,7 @@ class TwoWayAllocator:
             self._airtime,
             grant_format,
             self._users,
+            self._hops,
             solution,
         )
 

@@ -11,7 +11,7 @@ import numpy as np
 from service.numerics.arrays import Floats, Ints
 from service.numerics.compiled import as_index, hot_kernel, inline_kernel, kernel
 from service.scheduling import tuning
-from service.scheduling.two_way.costs import OFF, Costs, tabulate_gains
+from service.scheduling.two_way.costs import OFF, Costs, narrow_markup, tabulate_gains
 from service.scheduling.two_way.curves import Curves, forgone_at, meeting_level
 
 
@@ -185,19 +185,21 @@ def _cost(
     """The user's cost on the subcarriers that it holds, and its two levels there."""
     members, count = assignment.members[user], assignment.held[user]
     cost_w = down = up = 0.0
+    log_markup = narrow_markup(costs.log_narrow, user, count)
+    markup = math.exp(log_markup) if log_markup else 1.0
     for place in range(count):
         cost_w += costs.opening[user, members[place]]
     for link in range(2 * user, 2 * user + 2):
         if curves.max_nats[link] == 0:
             continue
         for place in range(count):
-            search.log_floors[place] = costs.log_floor[link, members[place]]
+            search.log_floors[place] = costs.log_floor[link, members[place]] + log_markup
         log_level = meeting_level(
             curves, link, search.log_floors, count, assignment.log_level[link]
         )
         level, most_snr = math.exp(log_level), math.expm1(curves.max_nats[link])
         for place in range(count):
-            floor = costs.floor[link, members[place]]
+            floor = costs.floor[link, members[place]] * markup
             cost_w += min(max(level - floor, 0.0), floor * most_snr)
         cost_w += forgone_at(curves, link, log_level)
         down, up = (down, log_level) if link % 2 else (log_level, up)

@@ -37,6 +37,8 @@ class Costs(NamedTuple):
     floor: Floats  # (links, subcarriers)
     log_floor: Floats  # (links, subcarriers)
     downlink_share: Floats  # (users,): the part of its SNR that is expected on the downlink
+    log_narrow: Floats  # (users, counts from 0): added to a user's log floors on so few subcarriers
+    last_markup: float  # On the last subcarrier's floors, where that is a short group.
 
 
 @kernel
@@ -52,11 +54,21 @@ def loss_roots(noise_w: Floats, gain: Floats, matrices: Ints) -> Floats:
     return roots
 
 
-def new_costs(hops: Hops, downlink_share: Floats) -> Costs:
+def new_costs(
+    hops: Hops, downlink_share: Floats, log_narrow: Floats | None = None, last_markup: float = 1.0
+) -> Costs:
     users, _, subcarriers = hops.user_root.shape
     floor, log_floor = np.empty((2, 2 * users, subcarriers))
     relay = np.empty((users, subcarriers), np.int32)
-    return Costs(relay, np.empty((users, subcarriers)), floor, log_floor, downlink_share)
+    opening = np.empty((users, subcarriers))
+    log_narrow = np.zeros((users, 1)) if log_narrow is None else log_narrow
+    return Costs(relay, opening, floor, log_floor, downlink_share, log_narrow, last_markup)
+
+
+@inline_kernel
+def narrow_markup(log_narrow: Floats, user: int, count: int) -> float:
+    """In the logarithm. A moving user's grant on few subcarriers has little diversity."""
+    return float(log_narrow[user, min(count, log_narrow.shape[1] - 1)])
 
 
 @inline_kernel
@@ -122,6 +134,7 @@ def tabulate(hops: Hops, weights: Floats, costs: Costs) -> None:
             cost_down, cost_up = snr_costs(path, drive, 1 / drive)
             down[n], up[n] = gap_down * cost_down, gap_up * cost_up
             opening[n] = drive if max(bs_root[n], user_root[n]) < DEAD_ROOT else math.inf
+        down[-1], up[-1] = down[-1] * costs.last_markup, up[-1] * costs.last_markup
         vector_log(down, costs.log_floor[2 * user])
         vector_log(up, costs.log_floor[2 * user + 1])
 

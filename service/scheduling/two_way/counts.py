@@ -12,7 +12,7 @@ import numpy as np
 from service.numerics.arrays import Floats, Ints
 from service.numerics.compiled import hot_kernel, kernel, summing_kernel
 from service.scheduling.two_way.assignment import Assignment
-from service.scheduling.two_way.costs import Costs
+from service.scheduling.two_way.costs import Costs, narrow_markup
 from service.scheduling.two_way.curves import Curves, flat_meeting_level, forgone_at
 
 
@@ -22,6 +22,7 @@ class FlatCell(NamedTuple):
     usable: Ints  # (users,): the subcarriers on which it has a path
     counts: Ints  # (users,)
     log_level: Floats  # (links,), at that count
+    log_narrow: Floats  # As in the costs.
 
 
 @kernel
@@ -29,7 +30,14 @@ def new_flat_cell(costs: Costs) -> FlatCell:
     """Until a user holds any subcarriers, its better half stands for them."""
     users = len(costs.opening)
     counts = np.zeros((2, users), np.int32)
-    flat = FlatCell(np.zeros(2 * users), np.zeros(users), counts[0], counts[1], np.zeros(2 * users))
+    flat = FlatCell(
+        np.zeros(2 * users),
+        np.zeros(users),
+        counts[0],
+        counts[1],
+        np.zeros(2 * users),
+        costs.log_narrow,
+    )
     for user in range(users):
         _take_better_half(costs, flat, user)
     return flat
@@ -111,9 +119,10 @@ def _cost(curves: Curves, flat: FlatCell, user: int, count: int) -> float:
     cost_w = count * flat.opening[user]
     for link in range(2 * user, 2 * user + 2):
         if curves.max_nats[link] > 0:
-            log_level = flat_meeting_level(curves, link, flat.log_floor[link], count)
-            nats = min(max(log_level - flat.log_floor[link], 0.0), curves.max_nats[link])
-            cost_w += count * math.exp(flat.log_floor[link]) * (math.exp(nats) - 1)
+            log_floor = flat.log_floor[link] + narrow_markup(flat.log_narrow, user, count)
+            log_level = flat_meeting_level(curves, link, log_floor, count)
+            nats = min(max(log_level - log_floor, 0.0), curves.max_nats[link])
+            cost_w += count * math.exp(log_floor) * (math.exp(nats) - 1)
             cost_w += forgone_at(curves, link, log_level)
             flat.log_level[link] = log_level
     return float(cost_w)

@@ -3,17 +3,21 @@
 import copy
 import functools
 import math
+from statistics import NormalDist
 from typing import Protocol, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from service.model.modem import Modem, grant_error_rates, grant_formats
+from service.model.modem import Modem, eesm_betas, error_curves, grant_error_rates, grant_formats
 from service.numerics.arrays import Bools, Floats, Ints
 from service.scheduling.two_way.assignment import Assignment
-from service.scheduling.two_way.costs import Costs
-from service.scheduling.two_way.frame import Frame, Grant
-from service.scheduling.two_way.modem_grants import Thresholds, fit_grants, pass_on_idle
+from service.scheduling.two_way.costs import Costs, Hops
+from service.scheduling.two_way.fading_errors import grant_score, hold_targets, shannon_curves
+from service.scheduling.two_way.frame import Fading, Frame, Grant
+from service.scheduling.two_way.modem_grants import fit_grants, pass_on_idle
 from service.scheduling.two_way.shannon_rates import fit_rates
+from service.scheduling.two_way.thresholds import new_thresholds
 from service.scheduling.two_way.transmission import Setting, Transmission, clear
 
 MOST_BITS_PER_SYMBOL = 30  # Where the radio names no limit: an SNR of 90 dB.
@@ -27,7 +31,9 @@ class Format(Protocol):
     bits_per_nat: float
     snr_gap: Floats  # (links,)
     max_nats: float
+    last_markup: float  # What makes up for the last column being short.
     active_s: float
+    fading: Fading | None
 
     def shortened(self, active_s: float, *, rounds_up: bool) -> Self:
         """The same for a window of about this length, and no longer than the present one."""
@@ -43,20 +49,29 @@ class Format(Protocol):
     ) -> None:
         """Fit the stale users' bits and SNRs. Unless `afresh`, subcarriers and relays stay."""
 
-    def describe(self, grants: list[Grant], links: Ints, sent: Transmission) -> list[Grant]:
+    def describe(
+        self, grants: list[Grant], links: Ints, sent: Transmission, hops: Hops, weights: Floats
+    ) -> list[Grant]:
         """Add what the format knows. `links` are the grants' in the search's numbering."""
 
 
-def format_of(frame: Frame, links: Ints) -> Format:
+def format_of(frame: Frame, links: Ints, relays: Ints) -> Format:
+    score = np.full(len(links), -NormalDist().inv_cdf(frame.loss_target))
+    if frame.error_target is not None:
+        error_target = frame.error_target[links]
+        for link in np.flatnonzero(error_target < frame.loss_target).tolist():
+            score[link] = -NormalDist().inv_cdf(error_target[link])
+    fading = frame.fading.part(links[::2] // 2, relays) if frame.fading else None
     if frame.modem is None:
-        return ShannonRates(frame, len(links))
-    return TransportBlocks(frame.modem, frame, frame.margin[links])
+        return ShannonRates(frame, score, fading)
+    return TransportBlocks(frame.modem, frame, frame.margin[links], score, fading)
 
 
 class ShannonRates:
-    def __init__(self, frame: Frame, links: int) -> None:
+    def __init__(self, frame: Frame, target_score: Floats, fading: Fading | None) -> None:
+        self._target_score, self.fading, self.last_markup = target_score, fading, 1.0
         self.bits_per_nat = frame.cell.bps_per_nat * frame.duration_s
-        self.snr_gap = np.full(links, frame.cell.snr_gap)
+        self.snr_gap = np.full(len(target_score), frame.cell.snr_gap)
         self.max_nats = min(frame.cell.max_nats, MOST_BITS_PER_SYMBOL * math.log(2))
         self.active_s = frame.duration_s
 
@@ -77,28 +92,46 @@ class ShannonRates:
     ) -> None:
         clear(setting, costs, assignment, sent, is_stale, afresh)
         fit_rates(setting, assignment, sent, is_stale, afresh)
+        if self.fading:
+            curves = shannon_curves(setting.hops, assignment, sent)
+            hold_targets(
+                setting, self.fading, curves, self._target_score, assignment, sent, is_stale
+            )
 
-    def describe(self, grants: list[Grant], links: Ints, sent: Transmission) -> list[Grant]:
+    def describe(
+        self, grants: list[Grant], links: Ints, sent: Transmission, hops: Hops, weights: Floats
+    ) -> list[Grant]:
         return grants
 
 
 class TransportBlocks:
-    def __init__(self, modem: Modem, frame: Frame, margin: Floats) -> None:
+    def __init__(
+        self,
+        modem: Modem,
+        frame: Frame,
+        margin: Floats,
+        target_score: Floats,
+        fading: Fading | None,
+    ) -> None:
         columns, self.active_s = len(frame.cell.noise_w), frame.duration_s
-        self._modem, self._thresholds = modem, Thresholds(grant_formats(modem, columns), margin)
+        self._modem, self._blocks = modem, modem.column_blocks(columns)
+        self._target_score, self.fading = target_score, fading
+        self._thresholds = new_thresholds(modem, columns, margin, target_score, fading)
+        # Once for its lesser noise, and once so that it goes to a user with few bits.
+        self.last_markup = self._thresholds.last_share**-2
         self.bits_per_nat = modem.symbols_per_column / math.log(2)
         gap, self.max_nats = _as_shannon(modem, columns)
         self.snr_gap, self._cycle_s = gap * margin, frame.duration_s / modem.cycles_per_frame
 
     def shortened(self, active_s: float, *, rounds_up: bool) -> Self:
-        formats, window = self._thresholds.formats, copy.copy(self)
-        cycles = min(active_s / self._cycle_s, formats.cycles)
+        most, window = self._thresholds.cycles, copy.copy(self)
+        cycles = min(active_s / self._cycle_s, most)
         if rounds_up:
             cycles = max(math.ceil(cycles - ROUNDING_CYCLES), 1)
         cycles = float(math.floor(cycles + ROUNDING_CYCLES))
-        window._thresholds = self._thresholds._replace(formats=formats._replace(cycles=cycles))
-        window.active_s = self.active_s * (cycles / formats.cycles)
-        window.bits_per_nat *= cycles / formats.cycles
+        window._thresholds = self._thresholds._replace(cycles=cycles)
+        window.active_s = self.active_s * (cycles / most)
+        window.bits_per_nat *= cycles / most
         return window
 
     def fit(
@@ -116,17 +149,43 @@ class TransportBlocks:
             has_gained = pass_on_idle(setting.curves, costs, assignment, sent)
             clear(setting, costs, assignment, sent, has_gained, True)
             fit_grants(setting, self._thresholds, assignment, sent, has_gained, True)
+        if self.fading:
+            direction, used = np.nonzero(sent.snr)
+            links = 2 * assignment.owner[used] + direction
+            blocks = np.bincount(links, self._blocks[used], len(sent.mcs))
+            curves = self._curves(sent, slice(None), blocks)
+            hold_targets(
+                setting, self.fading, curves, self._target_score, assignment, sent, is_stale
+            )
 
-    def describe(self, grants: list[Grant], links: Ints, sent: Transmission) -> list[Grant]:
+    def describe(
+        self, grants: list[Grant], links: Ints, sent: Transmission, hops: Hops, weights: Floats
+    ) -> list[Grant]:
         mcs, bits, margin = sent.mcs[links], sent.bits[links], self._thresholds.margin[links]
-        block_bits = np.rint(bits / self._thresholds.formats.cycles).astype(int)
+        block_bits = np.rint(bits / self._thresholds.cycles).astype(int)
         columns = np.array([len(grant.subcarriers) for grant in grants])
         subcarriers = [n for grant in grants for n in grant.subcarriers]
         snr = sent.snr[(links % 2).repeat(columns), subcarriers]
-        bler = grant_error_rates(self._modem, mcs, block_bits, snr, columns, margin)
+        blocks = self._blocks[subcarriers]
+        bler = grant_error_rates(self._modem, mcs, block_bits, snr, columns, margin, blocks)
+        if fading := self.fading:
+            curves = self._curves(sent, links, np.add.reduceat(blocks, columns.cumsum() - columns))
+            for i in np.flatnonzero(fading.trust[links // 2] < 1).tolist():
+                held = np.array(grants[i].subcarriers, np.int32)
+                score = grant_score(hops, weights, fading, curves[i], sent, int(links[i]), held)
+                bler[i] = 0.5 * math.erfc(score / math.sqrt(2))
         granted, _, used, *_ = zip(*grants, strict=True)
         formats = mcs.tolist(), block_bits.tolist(), bler
         return list(map(Grant, granted, bits.tolist(), used, *formats))
+
+    def _curves(self, sent: Transmission, links: Ints | slice, blocks: ArrayLike) -> Floats:
+        """(links, the fields of a Curve), margins included; meaningless without a grant."""
+        modem, mcs = self._modem, sent.mcs[links]
+        elements = np.maximum(blocks, 1) * modem.data_elements_per_block
+        block_bits = np.rint(sent.bits[links] / self._thresholds.cycles)
+        median, deviation = error_curves(modem.mcs_table, mcs, block_bits, elements)
+        median *= self._thresholds.margin[links]
+        return np.column_stack([median, deviation, eesm_betas(modem.mcs_table)[mcs]])
 
 
 @functools.lru_cache(maxsize=32)

@@ -10,7 +10,30 @@ from service.model.modem import Modem
 from service.model.problem import Problem
 from service.model.supply import Sleep, Supply
 from service.numerics.arrays import Bools, Floats, Ints
+from service.scheduling import tuning
 from service.scheduling.queues import Queues
+
+
+class Fading(NamedTuple):
+    """A moving user's gain is Rician: `trust` times its report is steady, the rest is scattered."""
+
+    trust: Floats  # (users,); 1 for a user that stands still, 0 for a wideband report
+    scattered: Floats  # (users, relays)
+    coherence: Floats  # (users,), in subcarriers
+    common: Floats  # (users,): the correlation between subcarriers far apart
+    log_narrow: Floats  # (users, 1 + FEW_COLUMNS): the further margin of a grant on so few
+    noise_w: Floats  # (subcarriers,)
+    reported: Floats  # The whole cell's user gains,
+    users: Ints  # and where the users
+    relays: Ints  # and relays stand in them.
+
+    def part(self, users: Ints, relays: Ints) -> "Fading | None":
+        """None if none of these users moves."""
+        if ((trust := self.trust[users]) == 1).all():
+            return None
+        scattered = self.scattered[users].take(relays, axis=1)
+        known = trust, scattered, self.coherence[users], self.common[users], self.log_narrow[users]
+        return Fading(*known, self.noise_w, self.reported, users, relays)
 
 
 @dataclass(frozen=True)
@@ -22,6 +45,21 @@ class Frame:
     margin: Floats  # (links,): the factor on the modem's SNR thresholds
     supply: Supply | None
     budget_s: Floats  # (users,): the tightest of its listed services; infinite if it has none
+    motion: Floats | None = None  # (users, 2): Doppler in Hz and report age in s; NaN if not given
+    # These two are set by the scheduler. With `fading`, the cell's gains are the planning gains.
+    fading: Fading | None = None
+    error_target: Floats | None = None  # (links,): `loss_target`, or less for a last try
+
+    @property
+    def loss_target(self) -> float:
+        return self.modem.target_bler if self.modem else tuning.SHORTFALL_SHARE
+
+    @property
+    def may_lose_bits(self) -> Bools:
+        """By link."""
+        if self.modem or self.motion is None:
+            return np.full(len(self.margin), self.modem is not None)
+        return np.asarray(self.motion[:, 0] > 0).repeat(2)
 
 
 class Airtime(NamedTuple):

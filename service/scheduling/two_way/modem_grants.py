@@ -1,28 +1,22 @@
 """Each user's grants with a modem: the blocks and MCS of each direction, and the SNRs for them."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from service.model.link import couplings, snr_costs
-from service.model.modem import Formats
 from service.numerics.arrays import Bools, Floats, Ints
 from service.numerics.compiled import inline_kernel, kernel
 from service.scheduling import tuning
 from service.scheduling.two_way.assignment import Assignment, transfer
-from service.scheduling.two_way.costs import OFF, Costs, path_of, tabulate_gains
-from service.scheduling.two_way.curves import Curves, forgone_by, meeting_level, nats_at
+from service.scheduling.two_way.costs import OFF, Costs, narrow_markup, tabulate_gains
+from service.scheduling.two_way.curves import Curves, meeting_level, nats_at
+from service.scheduling.two_way.format_choice import choose_format
+from service.scheduling.two_way.thresholds import Thresholds, column_share
 from service.scheduling.two_way.transmission import NO_MCS, Setting, Transmission, fit_path
 
 ROUNDS = 2  # Of SNRs for the drives, then drives for the SNRs.
 LEAST_SNR_SHARE = 4e-4  # Of the effective SNR. At the lowest MCSs, a dear block may be punctured.
 SNR_ALLOWANCE = 1e-9  # So that no rounding error lifts an error rate above its target.
-
-
-class Thresholds(NamedTuple):
-    formats: Formats
-    margin: Floats  # (links,): the factor on the formats' SNRs
 
 
 @kernel
@@ -53,10 +47,12 @@ def _fit_user(
 ) -> None:
     hops, curves, _, weights = setting
     asked, log_floors = np.zeros((2, 2)), np.empty(len(members))
+    log_markup = narrow_markup(thresholds.log_narrow, user, len(members))
     for direction in range(2):
         link = 2 * user + direction
         for i, n in enumerate(members):
-            log_floors[i] = math.log(hops.snr_gap[link] * sent.unit_cost[direction, n])
+            unit_cost = sent.unit_cost[direction, n] / column_share(thresholds, sent, n) ** 2
+            log_floors[i] = math.log(hops.snr_gap[link] * unit_cost) + log_markup
         log_level[link] = meeting_level(curves, link, log_floors, len(members), log_level[link])
         asked[direction, 0] = nats_at(curves, link, log_level[link])[0]
         asked[direction, 1] = nats_at(curves, link, log_level[link] + tuning.FIRM_RISE)[0]
@@ -64,95 +60,49 @@ def _fit_user(
     larger = int(asked[1, 0] > asked[0, 0])
     for direction in (larger, 1 - larger):
         link = 2 * user + direction
-        _choose_format(setting, thresholds, link, asked[direction], members, sent)
+        choose_format(setting, thresholds, link, asked[direction], members, sent)
         for n in members[: len(members) * (sent.mcs[link] != NO_MCS)]:
             fit_path(hops, weights, sent, n, user, may_change_relay)
     for round_ in range(ROUNDS):
         for link in range(2 * user, 2 * user + 2):
             if sent.mcs[link] != NO_MCS:
-                _spread_snr(thresholds.formats, thresholds.margin[link], link, members, sent)
+                _spread_snr(thresholds, link, members, sent)
         for n in members:
             fit_path(hops, weights, sent, n, user, may_change_relay and round_ == 0)
 
 
-@kernel
-def _choose_format(
-    setting: Setting,
-    thresholds: Thresholds,
-    link: int,
-    nats: Floats,
-    members: Ints,
-    sent: Transmission,
-) -> None:
-    """The cheapest MCS and number of the best blocks, all at one SNR, counting the bits left."""
-    (hops, curves, bits_per_nat, weights), (formats, margins) = setting, thresholds
-    direction, count, margin = link % 2, len(members), margins[link]
-    asked_nats, firm_nats = nats[0], nats[1] * (1 - 1e-12)
-    sent.mcs[link], sent.bits[link] = NO_MCS, 0.0
-    if curves.max_nats[link] == 0 or count == 0:
-        return
-    # A block's power is linear · snr + 2 · root · sqrt(snr · (snr + 1)).
-    linear, root = np.empty(count), np.zeros(count)
-    for i, n in enumerate(members):
-        linear[i] = sent.unit_cost[direction, n]
-        if sent.snr[1 - direction, n] == 0:
-            path = path_of(hops, weights, n, link // 2, sent.relay[n])
-            linear[i] = snr_costs(path, 0.0, 0.0)[direction]
-            root[i] = math.sqrt(couplings(path)[direction])
-    likely_snr = hops.snr_gap[link] * math.expm1(max(min(asked_nats / count, hops.max_nats), 0.2))
-    order = np.argsort(linear + 2 * math.sqrt(1 + 1 / likely_snr) * root)
-
-    least_w, best_columns = forgone_by(curves, link, 0.0), 0
-    linear_sum = root_sum = 0.0
-    highest = enough = len(formats.eesm_beta) - 1
-    asked_bits = asked_nats * bits_per_nat / formats.cycles
-    for columns in range(1, count + 1):
-        linear_sum += linear[order[columns - 1]]
-        root_sum += root[order[columns - 1]]
-        while enough > 0 and formats.block_bits[enough - 1, columns] >= asked_bits:
-            enough -= 1
-        for mcs in range(max(enough - 2, 0), min(enough + 2, highest) + 1):
-            snr = margin * formats.snr[mcs, columns]
-            cost_w = linear_sum * snr + 2 * root_sum * math.sqrt(snr * (snr + 1))
-            if cost_w < least_w:
-                bits = formats.cycles * formats.block_bits[mcs, columns]
-                counted_nats = bits / bits_per_nat
-                if counted_nats < firm_nats:
-                    counted_nats = min(counted_nats, (1 - tuning.LEAST_FIRM_MISS) * firm_nats)
-                cost_w += forgone_by(curves, link, counted_nats)
-                if cost_w < least_w:
-                    least_w, best_columns = cost_w, columns
-                    sent.mcs[link], sent.bits[link] = mcs, bits
-    for place in order[:best_columns]:
-        sent.snr[direction, members[place]] = margin * formats.snr[sent.mcs[link], best_columns]
-
-
 @inline_kernel
-def _spread_snr(
-    formats: Formats, margin: float, link: int, members: Ints, sent: Transmission
-) -> None:
-    """The cheapest SNRs with the MCS's effective SNR: each exp(-snr / β) in step with its cost."""
+def _spread_snr(thresholds: Thresholds, link: int, members: Ints, sent: Transmission) -> None:
+    """The cheapest SNRs with the MCS's effective SNR: each exp(-snr / β) in step with the cost of
+    one of its column's blocks."""
     snr, cost, mcs = sent.snr[link % 2], sent.unit_cost[link % 2], sent.mcs[link]
-    columns = 0
-    for n in members:
-        columns += snr[n] > 0
-    target = margin * formats.snr[mcs, columns] * (1 + SNR_ALLOWANCE)
-    beta = formats.eesm_beta[mcs]
-    # Each term exp((target - snr) / β) is at most this, and their mean is 1.
-    most = math.exp(min((1 - LEAST_SNR_SHARE) * target / beta, 50.0))
-    scale, at_most = 0.0, -1
-    for _ in range(columns):
-        before, at_most, others_cost = at_most, 0, 0.0
-        for n in members:
-            if snr[n] > 0:
-                at_most += scale * cost[n] >= most
-                others_cost += 0.0 if scale * cost[n] >= most else cost[n]
-        if at_most == before:
-            break
-        scale = (columns - at_most * most) / others_cost
+    columns, short, width = 0, 0, 0.0
     for n in members:
         if snr[n] > 0:
-            snr[n] = target - beta * math.log(min(scale * cost[n], most))
+            share = column_share(thresholds, sent, n)
+            columns, short, width = columns + 1, short + (share < 1), width + share
+    target = thresholds.margin[link] * thresholds.snr[short, mcs, columns] * (1 + SNR_ALLOWANCE)
+    log_markup = thresholds.extra_score[link] * thresholds.deviation[short, mcs, columns]
+    target *= math.exp(log_markup + narrow_markup(thresholds.log_narrow, link // 2, columns))
+    beta = 1 / (1 / thresholds.eesm_beta[mcs] + thresholds.evenness[link // 2] / target)
+    # Each term exp((target - snr) / β) is at most this, and their mean is 1.
+    most = math.exp(min((1 - LEAST_SNR_SHARE) * target / beta, 50.0))
+    scale, at_most = 0.0, -1.0
+    for _ in range(columns):
+        before, at_most, others_cost = at_most, 0.0, 0.0
+        for n in members:
+            if snr[n] > 0:
+                share = column_share(thresholds, sent, n)
+                is_at_most = scale * cost[n] >= most * share
+                at_most += share * is_at_most
+                others_cost += 0.0 if is_at_most else cost[n]
+        if at_most == before:
+            break
+        scale = (width - at_most * most) / others_cost
+    for n in members:
+        if snr[n] > 0:
+            term = scale * cost[n] / column_share(thresholds, sent, n)
+            snr[n] = target - beta * math.log(min(term, most))
 
 
 @kernel

@@ -11,16 +11,23 @@ from service.scheduling.driver import Backlog, Outcome, Scheduler
 from service.scheduling.network import Cause
 from service.scheduling.policy.history import History
 from service.scheduling.policy.needs import Timing
+from service.scheduling.policy.retries import error_targets, retries_for
 from service.scheduling.two_way.allocator import Allocation, TwoWayAllocator
 from service.scheduling.two_way.frame import NO_ROWS, Airtime, Frame, Schedule
+from service.scheduling.two_way.motion import on_planning_gains
 from service.scheduling.two_way.sleeping import Sleeping
 
 
 def schedule_frame(frame: Frame, history: History, out_of_time: OutOfTime) -> Schedule:
     """Brings `history` up to date."""
     links, queues = len(frame.margin), frame.queues
-    retry_frames = np.full(links, 0.0 if frame.modem is None else 1.0)
+    retry_frames = frame.may_lose_bits * float(retries_for(frame.loss_target))
     timing = Timing(frame.duration_s, np.full(links, frame.duration_s), retry_frames)
+    if retry_frames.any():
+        frame = dataclasses.replace(
+            frame, error_target=error_targets(queues, timing, frame.loss_target)
+        )
+    frame = on_planning_gains(frame, history)
 
     def scheduler_for(airtime: Callable[[Backlog], Airtime]) -> Scheduler[Allocation]:
         def network(backlog: Backlog) -> TwoWayAllocator:

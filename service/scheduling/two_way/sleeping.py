@@ -96,7 +96,7 @@ class Sleeping:
         links = np.flatnonzero(is_listed.repeat(2)).astype(np.int32)
         known = -math.expm1(-max(history.age_s[0], frame.duration_s) / tuning.RATE_MEMORY_S)
         bits = np.maximum(history.mean_bps * (frame.duration_s / known), backlog.steady_bits)[links]
-        grant_format, subcarriers = format_of(frame, links), len(frame.cell.noise_w)
+        grant_format, subcarriers = format_of(frame, links, relays), len(frame.cell.noise_w)
         hops = hops_of(frame.cell, users, relays, grant_format, sample_columns(subcarriers))
         return relays[choose_relays(hops, subcarriers, bits / grant_format.bits_per_nat, costs)]
 

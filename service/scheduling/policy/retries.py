@@ -1,0 +1,30 @@
+"""How many tries a packet needs to be in time, and what makes up for those that it lacks."""
+
+import math
+
+import numpy as np
+
+from service.numerics.arrays import Floats
+from service.numerics.compiled import kernel
+from service.scheduling import tuning
+from service.scheduling.policy.needs import Timing, whole_frames
+from service.scheduling.queues import Queues
+
+
+def retries_for(error_rate: float) -> int:
+    """The further tries after which few enough packets are late."""
+    return math.ceil(math.log(tuning.LATE_BLOCK_SHARE) / math.log(error_rate)) - 1
+
+
+@kernel
+def error_targets(queues: Queues, timing: Timing, error_rate: float) -> Floats:
+    """By link. It is lower where bits go again for the last time, after too few tries."""
+    targets = np.full(len(timing.retry_frames), error_rate)
+    for queue, link in enumerate(queues.link):
+        for entry in range(queues.first[queue], queues.first[queue + 1]):
+            left_s = queues.max_delay_s[queue] - queues.age_s[entry] - timing.delivery_s[link]
+            tries = whole_frames(queues.age_s[entry], timing.frame_s)
+            is_last = whole_frames(left_s, timing.frame_s) == 0 and queues.bits[entry] > 0
+            if is_last and 0 < tries < timing.retry_frames[link]:
+                targets[link] = min(targets[link], tuning.LATE_BLOCK_SHARE / error_rate**tries)
+    return targets

@@ -1,0 +1,111 @@
+"""The MCS and the columns of one grant, among those that its user holds."""
+
+import math
+
+import numpy as np
+
+from service.model.ageing import gain_correlation
+from service.model.link import couplings, snr_costs
+from service.numerics.arrays import Floats, Ints
+from service.numerics.compiled import inline_kernel, kernel
+from service.scheduling import tuning
+from service.scheduling.two_way.costs import narrow_markup, path_of
+from service.scheduling.two_way.curves import forgone_by
+from service.scheduling.two_way.thresholds import Thresholds, column_share
+from service.scheduling.two_way.transmission import NO_MCS, Setting, Transmission
+
+
+@kernel
+def choose_format(
+    setting: Setting,
+    thresholds: Thresholds,
+    link: int,
+    nats: Floats,
+    members: Ints,
+    sent: Transmission,
+) -> None:
+    """The cheapest MCS and number of the best blocks, all at one SNR, counting the bits left."""
+    hops, curves, bits_per_nat, weights = setting
+    user, direction, count, margin = link // 2, link % 2, len(members), thresholds.margin[link]
+    asked_nats, firm_nats = nats[0], nats[1] * (1 - 1e-12)
+    sent.mcs[link], sent.bits[link] = NO_MCS, 0.0
+    if curves.max_nats[link] == 0 or count == 0:
+        return
+    # A block's power is linear · snr + 2 · root · sqrt(snr · (snr + 1)).
+    linear, root, price, short = np.empty(count), np.zeros(count), np.empty(count), 0
+    likely_snr = hops.snr_gap[link] * math.expm1(max(min(asked_nats / count, hops.max_nats), 0.2))
+    for i, n in enumerate(members):
+        linear[i] = sent.unit_cost[direction, n]
+        if sent.snr[1 - direction, n] == 0:
+            path = path_of(hops, weights, n, user, sent.relay[n])
+            linear[i] = snr_costs(path, 0.0, 0.0)[direction]
+            root[i] = math.sqrt(couplings(path)[direction])
+        price[i] = linear[i] + 2 * math.sqrt(1 + 1 / likely_snr) * root[i]
+        if column_share(thresholds, sent, n) < 1:
+            price[i], short = 0.0, 1
+    order = np.argsort(price)
+    if thresholds.coherence[user] > 0:
+        _move_apart(order[short:], price, members, sent, thresholds.coherence[user])
+
+    least_w, best_first, best_columns, best_snr = forgone_by(curves, link, 0.0), 0, 0, 0.0
+    asked_bits, highest = (
+        asked_nats * bits_per_nat / thresholds.cycles,
+        len(thresholds.eesm_beta) - 1,
+    )
+    for first in range(short + 1):  # With a short column, which leads the order, and without it.
+        block_bits, snrs = thresholds.block_bits[short - first], thresholds.snr[short - first]
+        linear_sum, root_sum, enough = 0.0, 0.0, highest
+        for columns in range(1, count + 1 - first):
+            linear_sum += linear[order[first + columns - 1]]
+            root_sum += root[order[first + columns - 1]]
+            enough = _lowest_enough(block_bits, columns, asked_bits, enough)
+            log_markup = narrow_markup(thresholds.log_narrow, user, columns)
+            factor = margin * math.exp(log_markup) if log_markup else margin
+            for mcs in range(max(enough - 2, 0), min(enough + 2, highest) + 1):
+                snr = factor * snrs[mcs, columns]
+                cost_w = linear_sum * snr + 2 * root_sum * math.sqrt(snr * (snr + 1))
+                if cost_w < least_w:
+                    bits = thresholds.cycles * block_bits[mcs, columns]
+                    counted_nats = bits / bits_per_nat
+                    if counted_nats < firm_nats:
+                        counted_nats = min(counted_nats, (1 - tuning.LEAST_FIRM_MISS) * firm_nats)
+                    cost_w += forgone_by(curves, link, counted_nats)
+                    if cost_w < least_w:
+                        least_w, best_first, best_columns, best_snr = cost_w, first, columns, snr
+                        sent.mcs[link], sent.bits[link] = mcs, bits
+    for place in order[best_first : best_first + best_columns]:
+        sent.snr[direction, members[place]] = best_snr
+
+
+@inline_kernel
+def _lowest_enough(block_bits: Floats, columns: int, asked_bits: float, start: int) -> int:
+    """From the answer for one column less. Failing that, the highest MCS that can be sent."""
+    while start > 0 and (
+        block_bits[start, columns] == 0 or block_bits[start - 1, columns] >= asked_bits
+    ):
+        start -= 1
+    while (
+        start + 1 < len(block_bits)
+        and block_bits[start, columns] < asked_bits
+        and block_bits[start + 1, columns] > 0
+    ):
+        start += 1
+    return start
+
+
+@kernel
+def _move_apart(
+    order: Ints, price: Floats, members: Ints, sent: Transmission, coherence: float
+) -> None:
+    """Let the order start with columns that are cheap and also fade apart."""
+    crowding = np.zeros(len(members))
+    for place in range(1, min(tuning.SPREAD_COLUMNS, len(order) - 1)):
+        latest, best, least = members[order[place - 1]], place, math.inf
+        for later in range(place, len(order)):
+            i = order[later]
+            if sent.relay[members[i]] == sent.relay[latest]:
+                crowding[i] = max(crowding[i], gain_correlation(members[i] - latest, coherence))
+            if price[i] * (1 + tuning.CROWDING * crowding[i]) < least:
+                best, least = later, price[i] * (1 + tuning.CROWDING * crowding[i])
+        for later in range(best, place, -1):
+            order[later], order[later - 1] = order[later - 1], order[later]

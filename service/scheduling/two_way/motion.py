@@ -1,0 +1,60 @@
+"""Planning for users who move: one cautious gain for each hop, in place of its aged report.
+
+The search runs on those gains as on any others. They hold the margin of a grant that is spread
+over many subcarriers; `fading_errors` then gives each grant its own.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from service.model import ageing
+from service.model.outage import Margins, fading_margins, log_margin
+from service.numerics.arrays import Floats
+from service.numerics.compiled import hot_kernel, kernel
+from service.scheduling import tuning
+from service.scheduling.policy.history import History
+from service.scheduling.two_way.frame import Fading, Frame
+from service.scheduling.two_way.reports import read_reports
+
+
+def on_planning_gains(frame: Frame, history: History) -> Frame:
+    if frame.motion is None:
+        return frame
+    fading, gains = read_reports(frame, frame.motion, history), np.empty_like(frame.cell.user_gain)
+    _plan(fading, fading_margins(frame.loss_target), tuning.USUAL_LOAD, gains)
+    return replace(frame, cell=replace(frame.cell, user_gain=gains), fading=fading)
+
+
+def narrow_margins(fading: Fading | None, users: int) -> Floats:
+    return np.zeros((users, 1)) if fading is None else fading.log_narrow
+
+
+@kernel
+def _plan(fading: Fading, margins: Margins, load: float, gains: Floats) -> None:
+    for user, trust in enumerate(fading.trust):
+        caution = _tabulate_margins(fading, user, margins, load) if trust < 1 else 0.0
+        for relay, scattered in enumerate(fading.scattered[user]):
+            reported, planned = fading.reported[user, relay], gains[user, relay]
+            for n in range(len(planned)):
+                mean = trust * reported[n] + scattered
+                relative_variance = 1 - (1 - scattered / mean) ** 2
+                planned[n] = mean / (1 + caution * relative_variance) if reported[n] > 0 else 0.0
+
+
+@hot_kernel
+def _tabulate_margins(fading: Fading, user: int, margins: Margins, load: float) -> float:
+    """Fills in `log_narrow`. Returns a wide grant's margin on the hop, less 1, for each unit of
+    the gain's relative variance."""
+    trust, narrow = fading.trust[user], fading.log_narrow[user]
+    steady = 2 * trust / (1 + trust)  # The chosen subcarriers have twice the mean gain.
+    band = ageing.contiguous_diversity(fading.reported.shape[2], 1.0, fading.coherence[user], 0.0)
+    for columns in range(1, len(narrow)):
+        # The relays in use fade apart, and the usual grant goes through two.
+        diversity = ageing.Diversity(float(columns), band.neighbourly, fading.common[user] / 2)
+        narrow[columns] = log_margin(margins, load, 0.0, steady, diversity)
+    wide = narrow[-1]
+    for columns in range(1, len(narrow)):  # The fixed hop, which has half of the noise, needs none.
+        narrow[columns] = math.log((1 + math.exp(narrow[columns] - wide)) / 2)
+    return max(math.expm1(wide), 0.0) / max(1 - steady * steady, 1e-9)
