@@ -20,7 +20,8 @@ from benchmarks.cells import preset_experiment
 from benchmarks.support import Caller, RecordingClient, markdown_table, workers_of
 from benchmarks.workloads import Size, make_request
 from service.lab.emulator.closed_loop import run_loop
-from service.lab.emulator.service_calls import Calls, FrameByFrame
+from service.lab.emulator.frame_by_frame import FrameByFrame
+from service.lab.emulator.service_calls import Calls
 from service.lab.own_service import own_service
 from service.workers.cores import usable_cores
 
@@ -40,7 +41,7 @@ def run():
 def _recorded_frames():
     """Of a 5g cell with 8 users, in closed loop."""
     experiment, client = preset_experiment("5g", 8, 1, frames=150), RecordingClient()
-    run_loop(experiment, "schedule", FrameByFrame(experiment, Calls(client)))
+    run_loop(experiment, "schedule", FrameByFrame(experiment, Calls(client).schedule))
     return [orjson.loads(body) for body in client.bodies[50:]]
 
 
