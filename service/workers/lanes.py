@@ -2,6 +2,7 @@
 
 import asyncio
 import collections
+import itertools
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -27,7 +28,7 @@ class _Waiting:
 
 
 class Lane:
-    """First come, first served. The pool keeps `ready_workers` and `is_accepting` up to date."""
+    """Jobs in order of arrival. The pool keeps `ready_workers` and `is_accepting` up to date."""
 
     def __init__(self, name: str, try_start: TryStart) -> None:
         self.name, self._try_start = name, try_start
@@ -35,6 +36,7 @@ class Lane:
         self.is_accepting = False  # False when no worker is warm or on its way back.
         self._queue: dict[asyncio.Future[Reply], _Waiting] = {}
         self._frame_times_s = collections.deque([0.0, 0.0], RECENT_FRAMES)
+        self._overloaded_until_s = 0.0
 
     @property
     def waiting(self) -> int:
@@ -58,13 +60,25 @@ class Lane:
     def advance(self) -> None:
         """For the pool to call whenever a worker may have come free."""
         while self._queue:
-            reply, waiting = next(iter(self._queue.items()))
+            reply, waiting = self._next()
             if reply.done() or not self.is_accepting or time.monotonic() > waiting.last_start_s:
                 self._refuse(reply)
             elif self._start(waiting.job, reply):
                 del self._queue[reply]
             else:
                 return
+
+    def _next(self) -> tuple[asyncio.Future[Reply], _Waiting]:
+        """While frames are being dropped, the newest goes first, as the oldest would barely be in
+        time. It overtakes only frames that may be dropped at the same limit."""
+        first = next(iter(self._queue.items()))
+        limit_s = first[1].drop_limit_s
+        if limit_s is None or time.monotonic() > self._overloaded_until_s:
+            return first
+        *_, newest = itertools.takewhile(
+            lambda entry: entry[1].drop_limit_s == limit_s, self._queue.items()
+        )
+        return newest
 
     def _start(self, job: Job, reply: asyncio.Future[Reply]) -> bool:
         started_s = time.monotonic()
@@ -82,7 +96,7 @@ class Lane:
         limit_s = peek_drop_limit_s(job.body) if job.is_frame else None
         if limit_s is None or limit_s > job.limits.time_limit_s:
             return _Waiting(job, job.arrival_s + job.limits.time_limit_s)
-        # Under overload each frame starts at its last moment, so that must leave time to solve it.
+        # A frame that starts at its last moment must still have the time to be solved.
         needed_s = sorted(self._frame_times_s)[-2]  # The longest may be a mishap.
         wait_s = max(limit_s - needed_s, LEAST_WAIT_SHARE * limit_s)
         return _Waiting(job, job.arrival_s + wait_s, limit_s)
@@ -91,6 +105,8 @@ class Lane:
         waiting = self._queue.pop(reply, None)
         if waiting and not reply.done():
             reply.set_exception(self._refusal(waiting))
+            if waiting.drop_limit_s is not None:
+                self._overloaded_until_s = time.monotonic() + waiting.drop_limit_s
 
     def _refusal(self, waiting: _Waiting) -> MtwfError:
         if waiting.drop_limit_s is not None:

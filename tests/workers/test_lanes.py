@@ -75,6 +75,22 @@ def test_a_waiting_frame_is_dropped_once_less_time_is_left_than_frames_take():
     asyncio.run(scene())
 
 
+@pytest.mark.parametrize(("has_dropped", "first"), [(False, 0), (True, 1)])
+def test_under_overload_the_newest_frame_goes_first_but_passes_no_patient_one(has_dropped, first):
+    async def scene():
+        worker, hurried = OneWorker(), {"time_limit_s": 60, "drop_if_late": True}
+        await worker.send()
+        if has_dropped:
+            with pytest.raises(TooLateError):
+                await (await worker.send(age_s=61, **hurried))
+        waiting = [await worker.send(**options) for options in (hurried, hurried, {}, hurried)]
+        await worker.finish()
+        await worker.finish()
+        return [task.done() for task in waiting]
+
+    assert asyncio.run(scene()) == [index == first for index in range(4)]
+
+
 @pytest.mark.parametrize(
     ("options", "limit_s"),
     [
