@@ -11,6 +11,7 @@ from service.cli.scenario import add_scenario_flags, chosen_scenario
 from service.cli.supply_flags import add_supply_flags, chosen_supply
 from service.client import connect
 from service.errors import InvalidRequestError
+from service.lab.channels.stored import ranges_text
 from service.lab.text import si, table
 from service.wire.faults import validate
 
@@ -75,8 +76,13 @@ def run(options: argparse.Namespace) -> None:
 
         whole = run_day(list(range(relays)))
         best, removals = prune_relays(whole, run_day)
-    sections = _periods_text(whole, best), _relays_text(whole, removals), _conclusion(whole, best)
-    show("\n\n".join(sections))
+    sections = (
+        _periods_text(whole, best),
+        _unsatisfied_text(whole),
+        _relays_text(whole, removals),
+        _conclusion(whole, best),
+    )
+    show("\n\n".join(filter(None, sections)))
 
 
 def _period(text: str) -> tuple[float, int]:
@@ -116,6 +122,14 @@ def _periods_text(whole: "Day", best: "Day") -> str:
         "satisfied",
     ]
     return table(header, rows, text_columns=0)
+
+
+def _unsatisfied_text(whole: "Day") -> str:
+    return "\n".join(
+        f"Not satisfied at {period.active_users} active users: user {ranges_text(late)}."
+        for period, outcome in zip(whole.periods, whole.outcomes, strict=True)
+        if (late := sorted({flow.user for flow in outcome.flows if not flow.is_satisfied}))
+    )
 
 
 def _relays_text(whole: "Day", removals: "list[Removal]") -> str:

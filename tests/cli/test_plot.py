@@ -9,6 +9,7 @@ from schemas.examples import SCHEDULE
 from schemas.responses import AllocateResponse, ScheduleResponse
 from schemas.schedule import ScheduleRequest
 from service.cli.main import main
+from service.lab.emulator.supplies import supply_profile
 from service.lab.plots.allocation import draw_allocation
 from service.lab.plots.colours import add_legend, distinct_colours
 from service.lab.plots.schedule import draw_schedule, rows_by_user
@@ -134,3 +135,18 @@ def test_too_many_names_for_a_legend_become_a_scale():
     add_legend(figure, "User", [f"ue{user}" for user in range(200)])
     assert figure.axes[-1].get_ylabel() == "User (place in the request)"
     assert not figure.legends
+
+
+def test_a_frame_with_a_supply_shows_its_window_and_who_sleeps():
+    asleep = [{"node": "relay", "relay": 1, "level": 1, "for_s": 0.5}]
+    supply = supply_profile("3gpp").supply.model_dump(exclude_none=True)
+    document = crowded_frame(3, supply=supply, asleep=asleep)
+    request, answer = ScheduleRequest(**document), ScheduleResponse(**schedule(document))
+    cell = to_cell(request, Limits())
+
+    figure = draw_schedule(cell, rows_by_user(cell, request, answer), request, answer)
+
+    running, *ordered, window = figure.axes[6].patches
+    assert (running.get_x(), running.get_width(), running.get_center()[1]) == (0, 0.01, 2)
+    assert [bar.get_x() for bar in ordered] == [sleep.start_s for sleep in answer.sleep] != []
+    assert (window.get_x(), window.get_width()) == pytest.approx((answer.start_s, answer.active_s))

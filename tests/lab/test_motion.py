@@ -53,4 +53,4 @@ def test_reports_can_be_wideband_and_the_speed_misstated():
     means = experiment.gains_at(0)[1:].mean(axis=2, keepdims=True)
     assert (requests[0]["user_relay"] == means).all()
     assert (requests[0]["bs_relay"] == experiment.gains_at(0)[0]).all()
-    assert experiment.stated_doppler_hz.tolist() == [10, 60]
+    assert [user["doppler_hz"] for user in requests[0]["motion"]] == [10, 60]

@@ -39,6 +39,7 @@ CAUSES = {
     "no_link": "No relay reaches both the base station and the user.",
     "power_cap": "The power caps leave too little to send the bits in time.",
     "no_subcarriers": "There are too few subcarriers to send the bits in time.",
+    "asleep": "A node that the bits needed was asleep.",
     "too_late": "The bits were past their deadline when they were reported.",
     NO_CAUSE: "The service gave up on no flow: block errors, old channel reports or failed "
     "requests made the packets late.",

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from schemas.schedule import ScheduleRequest
 from service.client import Document
 from service.lab.emulator.air import Grant, RelayDecision, RelayReport, Rows
 from service.lab.emulator.decisions import ROUNDING_S, require
@@ -31,7 +30,7 @@ class FrameByFrame(WireScheduler):
             request["modem"] = conditions.modem.model_dump(exclude_none=True) | {
                 "link_margins": links
             }
-        if experiment.stated_doppler_hz.any() and "motion" in ScheduleRequest.model_fields:
+        if experiment.stated_doppler_hz.any():
             request["motion"] = [
                 name | {"doppler_hz": doppler_hz, "report_age_s": conditions.feedback_delay_s}
                 for name, doppler_hz in zip(

@@ -18,6 +18,7 @@ from service.lab.plots.panels import (
     draw_relays,
     logarithmic_height,
 )
+from service.lab.plots.sleeps import draw_sleeps
 from service.lab.plots.style import new_figure
 from service.lab.text import si
 from service.model.evaluation import node_power_w
@@ -25,6 +26,7 @@ from service.model.problem import DIRECTIONS, Allocation, Problem
 from service.numerics.arrays import Floats
 
 POWER_TITLES = ("Downlink: the base station's power", "Uplink: the user's power")
+WINDOW_COLOUR = "#ffe9a8"
 
 
 def rows_by_user(cell: Problem, request: ScheduleRequest, answer: ScheduleResponse) -> Allocation:
@@ -50,8 +52,12 @@ def draw_schedule(
 ) -> Figure:
     users = [user.id for user in request.channels.users or ()] or ["the user"]
     colours = distinct_colours(len(users))
-    figure = new_figure(11, 12)
-    *powers, relays, down, up, nodes = figure.subplots(6, height_ratios=[2, 2, 1.8, 2, 2, 2])
+    heights = [2, 2, 1.8, 2, 2, 2, *([3] if request.supply else [])]
+    figure = new_figure(11, sum(heights) + 0.2)
+    panels = figure.subplots(len(heights), height_ratios=heights)
+    *powers, relays, down, up, nodes = panels[:6]
+    if request.supply:
+        _draw_window(panels[6], cell, request, answer)
     for column, axes in enumerate(powers):
         axes.bar(rows.subcarrier, rows.power_w[:, column], 1.0, color=colours[rows.service])
         axes.set_title(POWER_TITLES[column], loc="left")
@@ -66,6 +72,19 @@ def draw_schedule(
     return figure
 
 
+def _draw_window(
+    axes: Axes, cell: Problem, request: ScheduleRequest, answer: ScheduleResponse
+) -> None:
+    users: list[str | None] = [user.id for user in request.channels.users or ()]
+    sleeps = request.asleep or (), answer.sleep or ()
+    draw_sleeps(axes, request.frame_s, users or [None], len(cell.bs_gain), *sleeps)
+    if answer.subcarriers:
+        start_s = answer.start_s or 0.0
+        axes.axvspan(start_s, start_s + (answer.active_s or 0), color=WINDOW_COLOUR, zorder=0)
+        window = f"the window of {si(answer.active_s, 's', 3)} in which all is sent"
+        axes.set_title(f"Asleep (grey), and {window} (yellow)", loc="left")
+
+
 def _user_places(request: ScheduleRequest) -> dict[str | None, int]:
     """A cell's only user need not be named."""
     places: dict[str | None, int] = {u.id: i for i, u in enumerate(request.channels.users or ())}
@@ -76,6 +95,8 @@ def _headline(frame_s: float, answer: ScheduleResponse) -> str:
     bits = sum(service.downlink_bits + service.uplink_bits for service in answer.services)
     text = f"One frame of {si(frame_s, 's')} sends {si(bits, 'bit', 3)}"
     text += f" with a total power of {si(answer.total_power_w, 'W')}"
+    if answer.supply_j:
+        text += f", and draws {si(answer.supply_j.total, 'J', 3)}"
     return text + (f"; {len(answer.unserved)} flow(s) unserved" if answer.unserved else "")
 
 
