@@ -13,6 +13,7 @@ __all__ = [
     "Client",
     "Error",
     "Evaluation",
+    "Grants",
     "RefusalError",
     "Schedule",
     "UnreachableError",
@@ -23,7 +24,7 @@ from mtwf._errors import ArgumentError, Error, RefusalError, UnreachableError
 
 if TYPE_CHECKING:
     from mtwf._client import Client, connect
-    from mtwf.answers import Allocation, Evaluation, Schedule
+    from mtwf.answers import Allocation, Evaluation, Grants, Schedule
 else:
     # On first use, since every worker process starts through this package and needs no client.
     def __getattr__(name: str) -> object:

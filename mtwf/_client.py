@@ -1,27 +1,32 @@
-"""The three calls, and the way to reach a service."""
+"""The calls, and the way to reach a service."""
 
 import contextlib
 import numbers
 import secrets
+from collections.abc import Iterator
 from typing import Self, TypeVar, Unpack
 
 import httpx
 from pydantic import ValidationError
 
 from mtwf._errors import ArgumentError, UnreachableError
-from mtwf._http import RETRY_FOR_S, TIMEOUT_S, Route, open_http, post
+from mtwf._http import RETRY_FOR_S, TIMEOUT_S, Document, Route, open_http, post
 from mtwf._private_service import private_service
 from mtwf._requests import (
     AllocateKeywords,
     EvaluateKeywords,
     Fields,
+    GrantsKeywords,
     ScheduleKeywords,
     as_dict,
-    to_body,
+    as_plain,
+    encode,
+    with_channels,
 )
-from mtwf.answers import Allocation, Evaluation, Schedule
+from mtwf._sleeps import in_the_cell, still_asleep
+from mtwf.answers import Allocation, Evaluation, Grants, Schedule
 
-Answer = TypeVar("Answer", Allocation, Evaluation, Schedule)
+Answer = TypeVar("Answer", Allocation, Evaluation)
 
 LONGEST_WAIT_S = 86400
 
@@ -42,7 +47,9 @@ class Client:
     ) -> None:
         self._http, self._retry_for_s, self._resources = http, retry_for_s, resources
         self.state: str | None = None
-        """The last schedule's state, which goes with the next. Set it to None to start afresh."""
+        """The last frame's state, which goes with the next. Set it to None to start afresh."""
+        self.asleep: list[Document] = []
+        """The sleeps that are still running when the last answered frame ends."""
 
     def allocate(self, **keywords: Unpack[AllocateKeywords]) -> Allocation:
         """Plan a standing reservation from each service's traffic statistics."""
@@ -53,12 +60,30 @@ class Client:
         return self._call("evaluate", keywords, Evaluation)
 
     def schedule(self, **keywords: Unpack[ScheduleKeywords]) -> Schedule:
-        """Decide one frame from the queues. A `state` in `options` replaces the client's own."""
-        options = as_dict("options", keywords.get("options"))
-        if self.state is not None:
-            options.setdefault("state", self.state)
-        answer = self._call("schedule", {**keywords, "options": options}, Schedule)
-        self.state = answer.state
+        """Decide one frame from the queues. A `state` in `options` replaces the client's own, and
+        so does `asleep`."""
+        request, subcarriers = with_channels(keywords)
+        channels = request["channels"]
+        relays = (
+            channels["packed"].get("relays") if "packed" in channels else len(channels["bs_relay"])
+        )
+        document = self._post("schedule", self._continued(request, channels.get("users"), relays))
+        with self._reading():
+            answer = Schedule.from_wire(document, subcarriers)
+        self._advance(request, document, float(request["frame_s"]))
+        return answer
+
+    def grants(self, **keywords: Unpack[GrantsKeywords]) -> Grants:
+        """Decide one frame of a standard NR cell. `state` and `asleep` are as for `schedule`."""
+        request = as_dict("keywords", keywords)
+        continued = self._continued(request, request.get("users"), request.get("relays", 0))
+        document = self._post("grants", continued)
+        with self._reading():
+            answer = Grants.model_validate(document)
+        carrier = as_plain(request["carrier"])
+        self._advance(
+            request, document, len(carrier["slots"]) * 15 / carrier["subcarrier_spacing_hz"]
+        )
         return answer
 
     def close(self) -> None:
@@ -72,12 +97,36 @@ class Client:
         self.close()
 
     def _call(self, route: Route, keywords: Fields, kind: type[Answer]) -> Answer:
+        request, subcarriers = with_channels(keywords)
+        document = self._post(route, request)
+        with self._reading():
+            return kind.from_wire(document, subcarriers)
+
+    def _continued(self, request: Document, users: object, relays: object) -> Document:
+        """With what the last frame has left for this one."""
+        options = as_dict("options", request.get("options"))
+        if self.state is not None:
+            options.setdefault("state", self.state)
+        carried: Document = {"options": options}
+        if self.asleep and "asleep" not in request and request.get("supply") not in (None, []):
+            carried["asleep"] = in_the_cell(self.asleep, users, relays)
+        return request | carried
+
+    def _advance(self, request: Document, answer: Document, frame_s: float) -> None:
+        running = as_plain(request["asleep"]) if "asleep" in request else self.asleep
+        running = [running] if isinstance(running, dict) else running
+        self.state = answer["state"]
+        self.asleep = still_asleep(running, answer.get("sleep", ()), frame_s)
+
+    def _post(self, route: Route, request: Document) -> Document:
         if self._http.is_closed:
             raise UnreachableError("this client is closed; call it inside its `with` block")
-        body, subcarrier_count = to_body(keywords)
-        document = post(self._http, route, body, self._retry_for_s)
+        return post(self._http, route, encode(request), self._retry_for_s)
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[None]:
         try:
-            return kind.from_wire(document, subcarrier_count)
+            yield
         except ValidationError as error:
             fault = error.errors()[0]
             raise UnreachableError(

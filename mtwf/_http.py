@@ -14,7 +14,7 @@ from mtwf._errors import ArgumentError, RefusalError, UnreachableError
 from mtwf._proxies import has_usable_address
 from mtwf._transport import Transport
 
-Route = Literal["allocate", "evaluate", "schedule"]
+Route = Literal["allocate", "evaluate", "schedule", "grants"]
 Document = dict[str, Any]
 
 TIMEOUT_S, RETRY_FOR_S = 120.0, 10.0
@@ -98,6 +98,6 @@ def _unwrap(response: httpx.Response) -> Document:
         document = orjson.loads(response.content)
         if response.status_code != httpx.codes.OK:
             raise RefusalError(document)
-        if isinstance(document, dict) and "total_power_w" in document:
+        if isinstance(document, dict) and "services" in document and "warnings" in document:
             return document
     raise UnreachableError(f"{response.url} answered {response.status_code}, but not as mtwf does")

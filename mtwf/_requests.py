@@ -47,11 +47,31 @@ class ScheduleKeywords(CellKeywords, total=False):
     frame_s: Required[float]
     modem: Fields | None
     motion: Sequence[Fields] | None
+    supply: Fields | None
+    asleep: Sequence[Fields] | None
+    options: Fields | None
+
+
+class GrantsKeywords(TypedDict, total=False):
+    carrier: Required[Fields]
+    radio: Required[Fields]
+    users: Required[Sequence[Fields]]
+    services: Required[Sequence[Fields]]
+    relays: int | None
+    retransmissions: Sequence[Fields] | None
+    supply: Fields | None
+    asleep: Sequence[Fields] | None
     options: Fields | None
 
 
 def to_body(keywords: Fields) -> tuple[bytes, int]:
-    """The JSON, and the number of subcarriers. The service judges all but the arrays' form."""
+    """The JSON, and the number of subcarriers."""
+    request, subcarriers = with_channels(keywords)
+    return encode(request), subcarriers
+
+
+def with_channels(keywords: Fields) -> tuple[Document, int]:
+    """The request, and the number of subcarriers. The service judges all but the arrays' form."""
     request = {name: value for name, value in keywords.items() if value is not None}
     channels = as_dict("channels", request.get("channels"))
     for name in CHANNEL_KEYWORDS:
@@ -60,7 +80,7 @@ def to_body(keywords: Fields) -> tuple[bytes, int]:
                 raise ArgumentError(f"{name}: is given twice, as a keyword and inside channels")
             channels[name] = request.pop(name)
     request["channels"], subcarriers = to_channels(channels)
-    return _encode(request), subcarriers
+    return request, subcarriers
 
 
 def as_dict(name: str, fields: object) -> Document:
@@ -72,7 +92,12 @@ def as_dict(name: str, fields: object) -> Document:
     return {field: value for field, value in fields.items() if value is not None}
 
 
-def _encode(request: Document) -> bytes:
+def as_plain(value: object) -> Any:
+    """As the service read it: JSON's own values. For a part of a request that has been sent."""
+    return json.loads(json.dumps(value, default=_plain))
+
+
+def encode(request: Document) -> bytes:
     # orjson writes NaN and infinity as null, which the service would take for a field left out.
     # The slower encoder spells them out, and the service then says where they stand.
     with contextlib.suppress(orjson.JSONEncodeError):

@@ -88,6 +88,51 @@ class Unserved(_Fields):
     message: str
 
 
+class OrderedSleep(_Fields):
+    node: str
+    relay: int | None = None
+    user: str | None = None
+    level: int
+    start_s: float
+    duration_s: float
+
+
+class SupplyEnergy(_Fields):
+    total: float
+    bs: float
+    users: list[float]
+    relays: list[float]
+
+
+class SlotGrant(_Fields):
+    slot: int
+    user: str
+    direction: str
+    relay: int | None = None
+    first_block: int
+    blocks: int
+    groups: list[int] | None = None
+    mcs: int
+    block_bits: int
+    bler: float
+    power_w: float
+    retransmission: str | None = None
+
+
+class Grants(_Fields):
+    """One frame of a standard cell, slot by slot."""
+
+    grants: list[SlotGrant]
+    services: list[ServiceBits]
+    unserved: list[Unserved]
+    sleep: list[OrderedSleep] | None = None
+    supply_j: SupplyEnergy | None = None
+    state: str
+    warnings: list[Notice]
+    solve_time_s: float
+    stop_reason: str
+
+
 class _Answer(_Fields):
     """`subcarriers` lists those in use. The arrays have one entry for each in the band."""
 
@@ -187,6 +232,10 @@ class Schedule(_Answer):
     grants: list[Grant]
     services: list[ServiceBits]
     unserved: list[Unserved]
+    start_s: float | None = None
+    active_s: float | None = None
+    sleep: list[OrderedSleep] | None = None
+    supply_j: SupplyEnergy | None = None
 
     @property
     def user(self) -> NDArray[np.str_]:

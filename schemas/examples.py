@@ -55,4 +55,55 @@ SCHEDULE = {
     ],
 }
 
+GRANTS: dict[str, Any] = {
+    "carrier": {"resource_blocks": 273, "subcarrier_spacing_hz": 30000, "slots": "DDDSU" * 4},
+    "radio": {"bs_max_power_w": 20, "user_max_power_w": 0.2, "relay_max_power_w": 1},
+    "relays": 1,
+    "users": [
+        {"id": "near", "paths": [{"downlink_cqi": [12], "uplink_sinr_db": [9]}]},
+        {
+            "id": "far",
+            "doppler_hz": 100,
+            "report_age_s": 0.01,
+            "paths": [
+                {"downlink_sinr_db": [-3.5], "uplink_sinr_db": [-15.5]},
+                {"relay": 0, "downlink_sinr_db": [17], "uplink_sinr_db": [6]},
+            ],
+        },
+    ],
+    "services": [
+        {
+            "id": "game",
+            "user": "near",
+            "priority": 30,
+            "max_delay_s": 0.03,
+            "downlink": {"bits": [800], "age_s": [0.018]},
+        },
+        {
+            "id": "camera",
+            "user": "far",
+            "max_delay_s": 0.13,
+            "uplink": {"bits": [48000], "age_s": [0.11]},
+        },
+    ],
+    "retransmissions": [
+        {
+            "id": "near-3",
+            "user": "near",
+            "direction": "downlink",
+            "mcs": 9,
+            "blocks": 24,
+            "block_bits": 8192,
+        }
+    ],
+    "supply": {
+        "bs": {
+            "send_w": 116,
+            "receive_w": 88,
+            "idle_w": 44,
+            "sleep": [{"power_w": 20, "transition_s": 0.006, "transition_j": 0.072}],
+        }
+    },
+}
+
 BATCH = {"requests": [ALLOCATE, {**_SCENARIO, "options": {"algorithm": "mtwf"}}]}

@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 
+from schemas.grants import GrantsRequest
 from schemas.requests import AllocateRequest, EvaluateRequest
 from schemas.scenario import Scenario
 from schemas.schedule import ScheduleRequest
@@ -12,6 +13,7 @@ from service.errors import InfeasibleError, NoAllocationFoundError
 from service.model import evaluation as model
 from service.model.problem import Allocation, Problem
 from service.numerics.clock import Clock, OutOfTime
+from service.scheduling.standard.schedule import schedule_slots
 from service.scheduling.two_way.schedule import schedule_frame
 from service.settings import Limits
 from service.solver.overload import Dropped, solve_or_drop
@@ -20,6 +22,7 @@ from service.solver.search import SearchSettings, Solution
 from service.solver.solve import solve
 from service.wire.answers import Document, add_unserved, to_answer
 from service.wire.cell import cell_warnings
+from service.wire.grants import to_grants_answer, to_standard_frame
 from service.wire.options import to_settings, unused_fields
 from service.wire.scenario import to_allocation, to_problem, unused_delay_targets
 from service.wire.schedules import to_frame, to_schedule_answer
@@ -115,6 +118,34 @@ def schedule(
     if answer.get("gap", math.inf) <= SCHEDULE_GAP:
         answer["stop_reason"] = "gap_reached"
     return answer
+
+
+def grants(
+    request: GrantsRequest,
+    limits: Limits,
+    *,
+    arrival_s: float | None = None,
+    is_abandoned: OutOfTime = lambda: False,
+) -> Document:
+    """`arrival_s` is as for `allocate`."""
+    arrival_s = time.monotonic() if arrival_s is None else arrival_s
+    warnings: list[model.Finding] = []
+    frame, waiting, users = to_standard_frame(request, limits, warnings)
+    most_grants = len(frame.carrier.slots) * min(frame.carrier.max_grants, len(users.ids))
+    clock = Clock(limits, request.options.time_limit_s, arrival_s, most_grants, is_abandoned)
+    keys = to_keys(users.ids, request.relays, waiting.keys)
+    history = to_history(request.options.state, keys, warnings)
+
+    started_s = time.perf_counter()
+    planned = schedule_slots(frame, waiting.queues, history, clock.is_out)
+    solve_time_s = time.perf_counter() - started_s
+
+    return to_grants_answer(request, frame, waiting, users, planned, warnings) | {
+        "state": to_text(history, keys),
+        "warnings": [{"code": warning.code, "message": warning.message} for warning in warnings],
+        "solve_time_s": solve_time_s,
+        "stop_reason": "time_limit" if planned.is_cut_short else "stalled",
+    }
 
 
 def _solve_or_refuse(problem: Problem, settings: SearchSettings, clock: Clock) -> Solution:

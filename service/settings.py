@@ -21,6 +21,7 @@ class Limits(BaseSettings):
     max_gains: PositiveInt = 2_500_000
     max_pairings: PositiveInt = 2_000_000
     max_queue_entries: PositiveInt = 200_000
+    max_slots: PositiveInt = 1_280
     max_batch_size: PositiveInt = 256
     max_population: PositiveInt = 1_000
     max_generations: PositiveInt = 100_000

@@ -24,6 +24,7 @@ ROUTES = {
     "/evaluate",
     "/allocate/batch",
     "/schedule",
+    "/grants",
     "/healthz",
     "/readyz",
     "/metrics",

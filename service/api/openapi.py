@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 from pydantic_core import core_schema
 
-from schemas import examples, requests, responses, schedule
+from schemas import examples, grants, requests, responses, schedule
 from service.api.bodies import body_timeout
 from service.api.replies import NO_KEY, NO_WARM_WORKER, OUR_FAULT, PROBLEM_JSON
 from service.errors import NotReadyError
@@ -26,6 +26,7 @@ BODIES: dict[str, tuple[type[BaseModel], type[BaseModel], dict[str, Any]]] = {
     "/evaluate": (requests.EvaluateRequest, responses.EvaluateResponse, examples.EVALUATE),
     "/allocate/batch": (requests.BatchRequest, responses.BatchResponse, examples.BATCH),
     "/schedule": (schedule.ScheduleRequest, responses.ScheduleResponse, examples.SCHEDULE),
+    "/grants": (grants.GrantsRequest, grants.GrantsResponse, examples.GRANTS),
 }
 # Written by service.lab.example_answers, since the server process does not load the solver.
 RECORDED_ANSWERS = Path(__file__).with_name("example_answers.json")

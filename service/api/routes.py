@@ -89,11 +89,16 @@ def add_routes(
         """Decide one frame from the queues as they stand. A valid request is never refused."""
         return await answer(request, "schedule")
 
+    async def grants(request: Request) -> Response:
+        """Decide a standard NR cell's frame, slot by slot. A valid request is never refused."""
+        return await answer(request, "grants")
+
     for path, endpoint, tag in (
         ("/allocate", allocate, "allocation"),
         ("/evaluate", evaluate, "allocation"),
         ("/allocate/batch", allocate_batch, "allocation"),
         ("/schedule", schedule, "scheduling"),
+        ("/grants", grants, "scheduling"),
     ):
         app.router.add_api_route(
             path, endpoint, methods=["POST"], tags=[tag], route_class_override=_JobRoute

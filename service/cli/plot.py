@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from schemas.grants import GrantsRequest, GrantsResponse
 from schemas.requests import AllocateRequest, EvaluateRequest
 from schemas.responses import AllocateResponse, EvaluateResponse, ScheduleResponse
 from schemas.schedule import ScheduleRequest
@@ -24,7 +25,7 @@ FORMATS = (".png", ".svg", ".pdf")
 
 
 def register(add_command: AddCommand) -> None:
-    parser = add_command("plot", "draw an allocation or a schedule")
+    parser = add_command("plot", "draw an allocation, a schedule or a frame's grants")
     parser.add_argument("file", metavar="REQUEST", help="the request as JSON, or - for stdin")
     parser.add_argument(
         "answer", metavar="ANSWER", nargs="?", help="its answer as JSON (default: solve it now)"
@@ -48,6 +49,7 @@ def run(options: argparse.Namespace) -> None:
         raise InvalidRequestError(f"--output must end in one of {', '.join(FORMATS)}")
     request = read_object(options.file)
     draw = _schedule_figure if "frame_s" in request else _allocation_figure
+    draw = _grants_figure if "carrier" in request else draw
     with house_style():
         draw(options, request).savefig(options.output)
     note(f"wrote {options.output}")
@@ -83,6 +85,19 @@ def _schedule_figure(options: argparse.Namespace, request: Document) -> "Figure"
         checked = validate(ScheduleResponse, answer)
         rows = rows_by_user(cell, frame_request, checked)
     return draw_schedule(cell, rows, frame_request, checked)
+
+
+def _grants_figure(options: argparse.Namespace, request: Document) -> "Figure":
+    from service.lab.plots.grants import check_fit, draw_grants
+    from service.wire.grants import to_standard_frame
+
+    frame_request = validate(GrantsRequest, request)
+    carrier = to_standard_frame(frame_request, Limits(), [])[0].carrier
+    answer = _answer(options, "grants", request)
+    with _blaming_the_answer():
+        checked = validate(GrantsResponse, answer)
+        check_fit(carrier, frame_request, checked)
+    return draw_grants(carrier, frame_request, checked)
 
 
 def _with_users(problem: Problem) -> Problem:

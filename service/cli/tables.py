@@ -20,6 +20,51 @@ def schedule_text(answer: dict[str, Any]) -> str:
     return "\n\n".join(filter(None, sections))
 
 
+def grants_text(answer: dict[str, Any]) -> str:
+    sections = [_slot_grants(answer), _taken_bits(answer), _supply(answer), _findings(answer)]
+    return "\n\n".join(filter(None, sections))
+
+
+def _slot_grants(answer: dict[str, Any]) -> str:
+    rows = [
+        [
+            str(grant["slot"]),
+            grant["direction"],
+            grant["user"],
+            f"relay {grant['relay']}" if "relay" in grant else "direct",
+            grant.get("retransmission", "-"),
+            _place(grant),
+            *(f"{grant[name]:{form}}" for name, form in MODEM_COLUMNS.items()),
+            si(grant["power_w"], "W"),
+        ]
+        for grant in answer["grants"]
+    ]
+    header = ["slot", "direction", "user", "path", "repeats", "blocks", "MCS", "block bits"]
+    return table([*header, "error rate", "power"], rows, text_columns=6) or "Nothing is sent."
+
+
+def _place(grant: dict[str, Any]) -> str:
+    if "groups" in grant:
+        return f"groups {','.join(map(str, grant['groups']))}"
+    return f"{grant['first_block']}-{grant['first_block'] + grant['blocks'] - 1}"
+
+
+def _supply(answer: dict[str, Any]) -> str:
+    if "supply_j" not in answer:
+        return ""
+    drawn_j = answer["supply_j"]
+    rows = [
+        [f"{sleep['node']} {sleep.get('user', sleep.get('relay', ''))}", str(sleep["level"])]
+        + [si(sleep[name], "s") for name in ("start_s", "duration_s")]
+        for sleep in answer["sleep"]
+    ]
+    drawn = (
+        f"The frame draws {si(drawn_j['total'], 'J')}: the base station {si(drawn_j['bs'], 'J')}, "
+        f"relays {si(sum(drawn_j['relays']), 'J')}, users {si(sum(drawn_j['users']), 'J')}."
+    )
+    return f"{drawn}\n\n{table(['asleep', 'level', 'from', 'for'], rows, text_columns=1)}".rstrip()
+
+
 def _summary(answer: dict[str, Any]) -> str:
     nodes, lines = answer["node_power"], {}
     if "feasible" in answer:

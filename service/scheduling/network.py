@@ -46,6 +46,7 @@ class Demand(NamedTuple):
     log_low: Floats  # Up to this price all of them are sent,
     log_high: Floats  # and from this one none.
     required_bits: Floats  # (links,): those that deadlines and guaranteed rates need now
+    rank: Ints  # (segments,): of required bits; that of best effort for all others
 
 
 class Carried(Protocol):

@@ -23,8 +23,11 @@ _IDEAL_RADIO = wire.Radio()
 NODE_KINDS = ("bs", "user", "relay")
 
 
-class NamedService(Protocol):
+class Named(Protocol):
     id: str
+
+
+class NamedService(Named, Protocol):
     user: str | None
 
 
@@ -33,7 +36,7 @@ def to_cell(cell: wire.Cell, limits: Limits) -> Problem:
     bs_gain, user_gain = power_gains(cell.channels, limits)
     relays, subcarriers = bs_gain.shape
     users, radio = cell.channels.users, cell.radio or _IDEAL_RADIO
-    _index_by_id(users or (), "channels.users")
+    index_by_id(users or (), "channels.users")
     if reserved := cell.reserved_subcarriers or []:
         _check_reserved(reserved, subcarriers)
         bs_gain[:, reserved] = 0.0  # To the solvers, a subcarrier that no relay can hear.
@@ -57,7 +60,7 @@ def service_users(
     enforce(limits, "max_services", len(services), "services", "services")
     pairings = len(problem.noise_w) * len(services)
     enforce(limits, "max_pairings", pairings, "services", "pairings (subcarriers x services)")
-    _index_by_id(services, "services")
+    index_by_id(services, "services")
     if services and not problem.user_count:
         cause = "channels has neither user_relay (one user) nor users"
         if cell.channels.packed is not None:
@@ -89,7 +92,7 @@ def _check_reserved(reserved: list[int], subcarriers: int) -> None:
         )
 
 
-def _index_by_id(items: Sequence[wire.User | NamedService], path: str) -> dict[str, int]:
+def index_by_id(items: Sequence[Named], path: str) -> dict[str, int]:
     index_of: dict[str, int] = {}
     for index, item in enumerate(items):
         if index_of.setdefault(item.id, index) != index:

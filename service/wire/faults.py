@@ -19,6 +19,8 @@ ROUTE_BY_FIELD = {
     "queue_model": "/allocate",
     "frame_s": "/schedule",
     "modem": "/schedule",
+    "carrier": "/grants",
+    "retransmissions": "/grants",
 }
 MATRIX_FIELDS = {"bs_relay", "user_relay"}
 COMPLEX_HINT = (

@@ -23,14 +23,7 @@ TOLERANCE = 1e-6
 
 def to_modem(modem: WireModem, frame_s: float, bandwidth_hz: float, columns: int) -> Modem:
     spacing_hz = modem.subcarrier_spacing_hz
-    if spacing_hz not in SPACINGS_HZ:
-        meant_hz = 1000 * spacing_hz if spacing_hz < 1000 else spacing_hz  # Perhaps it is in kHz.
-        nearest_hz = min(SPACINGS_HZ, key=lambda known: abs(math.log(known / meant_hz)))
-        raise InvalidRequestError.at(
-            "modem.subcarrier_spacing_hz",
-            f"must be 15000, 30000, 60000 or 120000, not {spacing_hz:g}; "
-            f"the nearest that fits is {nearest_hz:g}",
-        )
+    check_spacing(spacing_hz, "modem.subcarrier_spacing_hz")
     block_hz, one_cycle_s = SUBCARRIERS_PER_BLOCK * spacing_hz, cycle_s(spacing_hz)
     if modem.resource_blocks is None:
         group, missing = _equal_group(bandwidth_hz, block_hz, columns), 0
@@ -96,6 +89,17 @@ def _groups(blocks: int, columns: int) -> list[int]:
     """The sizes that cut the blocks into so many columns: NR's, then the least."""
     sizes = [*GROUP_SIZES, -(-blocks // columns)] if columns > 1 else [blocks]
     return [size for size in sizes if -(-blocks // size) == columns and size <= MOST_BLOCKS]
+
+
+def check_spacing(spacing_hz: float, path: str) -> None:
+    if spacing_hz not in SPACINGS_HZ:
+        meant_hz = 1000 * spacing_hz if spacing_hz < 1000 else spacing_hz  # Perhaps it is in kHz.
+        nearest_hz = min(SPACINGS_HZ, key=lambda known: abs(math.log(known / meant_hz)))
+        raise InvalidRequestError.at(
+            path,
+            f"must be 15000, 30000, 60000 or 120000, not {spacing_hz:g}; "
+            f"the nearest that fits is {nearest_hz:g}",
+        )
 
 
 def to_margins(modem: WireModem | None, users: UserIndex, warnings: list[Finding]) -> Floats:

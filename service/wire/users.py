@@ -31,6 +31,13 @@ class UserIndex:
             raise InvalidRequestError.at(path, self._why_not(name))
         return index
 
+    def owners(self, items: Sequence[OfUser], path: str) -> list[int]:
+        """The user of each item in the list at `path`."""
+        try:
+            return [self._index_of[item.user] for item in items]
+        except KeyError:
+            return [self.find(item.user, f"{path}[{i}].user") for i, item in enumerate(items)]
+
     def present(
         self, items: Iterable[Item], path: str, warnings: list[Finding]
     ) -> Iterator[tuple[int, Item]]:

@@ -13,7 +13,7 @@ import orjson
 from service.errors import MtwfError
 from service.settings import Limits
 
-Operation = Literal["allocate", "evaluate", "schedule", "split_batch"]
+Operation = Literal["allocate", "evaluate", "schedule", "grants", "split_batch"]
 # These decide a frame. They have workers of their own, and the options time_limit_s and
 # drop_if_late. All the others are planning.
 FRAME_OPERATIONS = frozenset({"schedule", "grants"})

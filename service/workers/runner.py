@@ -7,6 +7,7 @@ from typing import Any
 
 import orjson
 
+from schemas.grants import GrantsRequest
 from schemas.requests import AllocateRequest, BatchRequest, EvaluateRequest
 from schemas.schedule import ScheduleRequest
 from service import operations
@@ -25,6 +26,7 @@ logger = logging.getLogger(__name__)
 SEARCHES: dict[Operation, tuple[Any, Callable[..., Document]]] = {
     "allocate": (AllocateRequest, operations.allocate),
     "schedule": (ScheduleRequest, operations.schedule),
+    "grants": (GrantsRequest, operations.grants),
 }
 
 

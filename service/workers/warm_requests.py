@@ -5,7 +5,7 @@ from typing import Any
 
 import orjson
 
-from schemas.examples import ALLOCATE, EVALUATE, SCHEDULE
+from schemas.examples import ALLOCATE, EVALUATE, GRANTS, SCHEDULE
 from service.settings import Limits
 from service.workers.job import Job, Operation
 from service.workers.runner import run_job
@@ -20,6 +20,16 @@ def warm_schedule() -> None:
     moving = _wider_frame() | {"motion": [{"doppler_hz": 10}]}
     _run("schedule", moving)
     _run("schedule", moving | {"modem": {"subcarrier_spacing_hz": 15000}})
+
+
+def warm_grants() -> None:
+    """A frame of one slot, too, in which a packet is due."""
+    _run("grants", GRANTS)
+    for slots in ("D", "DD"):
+        due = [
+            {"id": "s", "user": "near", "max_delay_s": 5e-4, "downlink": {"bits": 8, "age_s": 0}}
+        ]
+        _run("grants", GRANTS | {"carrier": GRANTS["carrier"] | {"slots": slots}, "services": due})
 
 
 def warm_proof() -> None:

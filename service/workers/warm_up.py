@@ -9,7 +9,7 @@ import numba
 from service.numerics.compiled import cache_directory
 from service.workers.kernel_cache import filling, is_whole
 from service.workers.second_compiler import compiling_schedules
-from service.workers.warm_requests import warm_allocate, warm_proof, warm_schedule
+from service.workers.warm_requests import warm_allocate, warm_grants, warm_proof, warm_schedule
 
 IS_JIT_DISABLED = bool(vars(numba.config)["DISABLE_JIT"])  # Then there is nothing to compile.
 
@@ -26,6 +26,7 @@ def warm_up() -> None:
         with compiling_schedules(cache_directory()):
             warm_allocate()
         warm_schedule()
+        warm_grants()
         warm_proof()
 
 

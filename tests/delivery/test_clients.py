@@ -13,8 +13,9 @@ from pathlib import Path
 
 import pytest
 
-from schemas.examples import ALLOCATE, SCHEDULE
+from schemas.examples import ALLOCATE, GRANTS, SCHEDULE
 from tests.servers import listening
+from tests.standard.cells import grants
 from tests.support import ROOT, allocate, schedule
 
 HERE, TOOLS = Path(__file__).parent, Path(sys.executable).parent
@@ -63,7 +64,7 @@ def assert_round_trips(command, folder, *urls):
         assert seen["feasible"]
         assert seen["allocatedW"] == pytest.approx(seen["evaluatedW"], rel=1e-12, abs=0)
         assert seen["rateBps"] == pytest.approx(8000, rel=1e-9)
-        assert seen["scheduledBits"] == 200
+        assert seen["scheduledBits"] == seen["grantedBits"] == 200
         assert (seen["code"], seen["path"]) == ("invalid_request", "bandwidth_hz")
 
 
@@ -71,9 +72,14 @@ def test_the_python_client(server, later, tmp_path, monkeypatch):
     generate("Python", tmp_path, "--meta=none", "--output-path=generated", "--fail-on-warning")
     monkeypatch.syspath_prepend(tmp_path)
     package, models = map(importlib.import_module, ["generated", "generated.models"])
-    allocating, evaluating, scheduling = (
+    allocating, evaluating, scheduling, granting = (
         importlib.import_module(f"generated.api.{name}")
-        for name in ("allocation.allocate", "allocation.evaluate", "scheduling.schedule")
+        for name in (
+            "allocation.allocate",
+            "allocation.evaluate",
+            "scheduling.schedule",
+            "scheduling.grants",
+        )
     )
     for url in (server.url, later.url):
         client = package.Client(url, httpx_args={"trust_env": False})
@@ -84,11 +90,13 @@ def test_the_python_client(server, later, tmp_path, monkeypatch):
         scenario = request.bandwidth_hz, request.noise, request.channels, request.services
         score = evaluating.sync(client=client, body=models.EvaluateRequest(*scenario, rows))
         frame = scheduling.sync(client=client, body=models.ScheduleRequest.from_dict(SCHEDULE))
+        slots = granting.sync(client=client, body=models.GrantsRequest.from_dict(GRANTS))
         request.bandwidth_hz = -1
         problem = allocating.sync(client=client, body=request)
 
         assert answer.total_power_w == score.total_power_w == allocate(ALLOCATE)["total_power_w"]
         assert frame.grants[0].bits == schedule(SCHEDULE)["grants"][0]["bits"]
+        assert [g.mcs for g in slots.grants] == [g["mcs"] for g in grants(GRANTS)["grants"]]
         assert (problem.code, problem.errors[0].path) == ("invalid_request", "bandwidth_hz")
 
 

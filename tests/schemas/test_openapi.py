@@ -88,12 +88,16 @@ def test_operation_ids_are_plain():
     assert ids[:3] == ["allocate", "evaluate", "allocate_batch"]
 
 
-@pytest.mark.parametrize("path", ["/allocate", "/evaluate", "/allocate/batch", "/schedule"])
+@pytest.mark.parametrize(
+    "path", ["/allocate", "/evaluate", "/allocate/batch", "/schedule", "/grants"]
+)
 def test_the_examples_run_as_they_stand(http, path):
     content = DOCUMENT["paths"][path]["post"]["requestBody"]["content"]
     response = http.post(path, json=content["application/json"]["example"])
     assert response.status_code == 200
-    assert ('"unserved":[]' if path == "/schedule" else '"feasible":true') in response.text
+    assert (
+        '"unserved":[]' if path in ("/schedule", "/grants") else '"feasible":true'
+    ) in response.text
     assert "null" not in response.text
     assert '"error"' not in response.text
 
@@ -111,4 +115,4 @@ def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_schema(ser
     command += ["--phases=examples,fuzzing", "--suppress-health-check=all", "--request-timeout=60"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout
-    assert "Tested: 7" in result.stdout
+    assert "Tested: 8" in result.stdout

@@ -5,12 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from benchmarks.workloads import Size, make_request
-from schemas.examples import ALLOCATE, EVALUATE, SCHEDULE
+from schemas.examples import ALLOCATE, EVALUATE, GRANTS, SCHEDULE
 from service.cli.main import main
 from service.client import LocalClient
 from service.lab.own_service import free_port
 from tests.clusters import cluster, wait_for_workers
 from tests.servers import ENDLESS, frozen, metric, serving, wait_until_busy
+from tests.standard.cells import grants
 from tests.support import ROOT, allocate, evaluate, timeless, with_options
 
 
@@ -30,6 +31,7 @@ def test_a_batch_survives_a_killed_worker_with_the_same_answers(on_dask):
         wait_for_workers(http, 2)
         scored = http.post("/evaluate", json=EVALUATE).json()
         scheduled = http.post("/schedule", content=frame).json()
+        granted = http.post("/grants", json=GRANTS).json()
         batch = thread.submit(http.post, "/allocate/batch", json={"requests": [*requests, {}]})
         wait_until_busy(worker)
         assert not batch.done()
@@ -41,6 +43,7 @@ def test_a_batch_survives_a_killed_worker_with_the_same_answers(on_dask):
 
     assert scored == evaluate(ALLOCATE, EVALUATE["subcarriers"])
     assert timeless(scheduled) == timeless(LocalClient().post("schedule", frame))
+    assert timeless(granted) == timeless(grants(GRANTS))
     assert [timeless(item["result"]) for item in results] == [
         timeless(allocate(r)) for r in requests
     ]

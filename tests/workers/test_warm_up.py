@@ -8,13 +8,14 @@ from tests.support import ROOT
 
 # In a process of its own, since the other tests load kernels too.
 LATE_KERNELS = """
-import contextlib, gc
+import contextlib, gc, numpy
 from numba.core.dispatcher import Dispatcher
 from benchmarks.tight_caps import tight_cell, verdict
 from benchmarks.workloads import Size, standard_mix, with_caps
 from service.client import RefusalError
 from service.workers.warm_up import warm_up
 from tests.scheduling.frames import MODEM, frame, queued, rayleigh
+from tests.standard.cells import grants, random_cell
 from tests.support import ALGORITHMS, BRIEF, allocate, schedule
 
 def loaded():
@@ -42,6 +43,9 @@ for users, subcarriers in ((1, 1), (2, 3), (5, 40)):
         schedule(cell, state=schedule(cell)["state"], prove=True)
         cell["services"] = [queued("s", 0, 1e9)]
         schedule(cell, state=schedule(cell)["state"])
+for seed in range(60):
+    cell = random_cell(numpy.random.default_rng(seed))
+    grants(cell, state=grants(cell)["state"])
 print(len(warm) > 10, sorted(name for name, _ in loaded() - warm))
 """
 

@@ -2,7 +2,6 @@
 
 import collections
 import time
-from typing import cast
 
 import orjson
 
@@ -31,7 +30,7 @@ class Calls:
         return self._send("schedule", to_body(keywords)[0])
 
     def grants(self, request: Document) -> Document | None:
-        return self._send(cast(Route, "grants"), orjson.dumps(request))
+        return self._send("grants", orjson.dumps(request))
 
     def _send(self, route: Route, body: bytes) -> Document | None:
         started_s = time.perf_counter()

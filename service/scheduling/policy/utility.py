@@ -46,7 +46,8 @@ def find_demand(
     """`log_expected` and `past_bits`, the best-effort bits of late, are by link."""
     order, size = admission.order, len(queues.link) * (1 + SEGMENTS_OF_A_LINK)
     bits, low, high = np.empty((3, size))
-    demand = Demand(np.empty(size, np.int32), bits, low, high, np.zeros(len(past_bits)))
+    links, ranks = np.full((2, size), BEST_EFFORT_RANK, np.int32)
+    demand = Demand(links, bits, low, high, np.zeros(len(past_bits)), ranks)
     remembered_frames = -1 / math.expm1(-frame_s / tuning.FAIRNESS_MEMORY_S)
     past_bits = np.minimum(past_bits, remembered_frames * costs.most_bits)
     fair_j = _fair_scale_j(queues, needs, admission, costs, past_bits, remembered_frames)
@@ -61,6 +62,7 @@ def find_demand(
         while stop < len(order) and queues.link[order[stop]] == link:
             required, rank = admission.required_bits[order[stop]], needs.rank[order[stop]]
             demand.required_bits[link] += required
+            ranks[count] = rank if required > 0 else BEST_EFFORT_RANK
             count, stop = _add_firm(demand, count, link, required, log_worth[rank], costs), stop + 1
         own = _sum_link(queues, needs, admission, order[start:stop])
         demand.required_bits[link] += own.excess_bits
@@ -68,7 +70,7 @@ def find_demand(
         count = _add_deferrable(demand, count, link, own, log_expected[link], costs)
         count = _add_shared(demand, count, link, own, fair_j, past_bits[link], costs)
     return Demand(
-        demand.link[:count], bits[:count], low[:count], high[:count], demand.required_bits
+        links[:count], bits[:count], low[:count], high[:count], demand.required_bits, ranks[:count]
     )
 
 

@@ -64,13 +64,19 @@ def standby_w(node: NodeSupply, period_s: float) -> float:
     return max(node.pause_j(period_s) / period_s - node.pause_j(longest_s) / longest_s, 0.0)
 
 
+def is_busy_throughout(until_s: float, frame_s: float) -> bool:
+    """Whether work or a sleep that lasts so long leaves nothing of this frame."""
+    return until_s >= frame_s - 2 * WAKING_EARLY_S
+
+
 def next_waking_s(supply: Supply, frames: float, frame_s: float) -> float:
     """After so many frames, unless that would miss nodes that are asleep already."""
     asleep_s, first_relay = supply.asleep_s.tolist(), 1 + supply.user_count
-    if asleep_s[0] >= frame_s:
-        return float(asleep_s[0])
+    if is_busy_throughout(asleep_s[0], frame_s):
+        return float(asleep_s[0]) + WAKING_EARLY_S
     awaited_s = [*asleep_s[1:first_relay], min(asleep_s[first_relay:], default=0.0)]
-    return min([frames * frame_s, *(end_s for end_s in awaited_s if end_s >= frame_s)])
+    later_s = (s + WAKING_EARLY_S for s in awaited_s if is_busy_throughout(s, frame_s))
+    return min([frames * frame_s, *later_s])
 
 
 def order_sleeps(
@@ -90,8 +96,8 @@ def order_sleeps(
             ends_s[node] = last_s
     sleeps = []
     for node, (kind, start_s, end_s) in enumerate(zip(supply.nodes, starts_s, ends_s, strict=True)):
-        if start_s < frame_s:
-            level, duration_s = _best_sleep(kind, end_s - start_s - WAKING_EARLY_S)
+        if not is_busy_throughout(start_s, frame_s):
+            level, duration_s = _best_sleep(kind, end_s - start_s)
             if level is not None:
                 sleeps.append(Sleep(node, level, start_s, duration_s))
     return sleeps
@@ -99,5 +105,8 @@ def order_sleeps(
 
 @functools.lru_cache(maxsize=16)
 def _best_sleep(node: NodeSupply, pause_s: float) -> tuple[int | None, float]:
-    duration_s = min(pause_s, node.max_sleep_s)
-    return node.best_level(duration_s) if duration_s > 0 else None, duration_s
+    level = node.best_level(min(pause_s + 1e-12, node.max_sleep_s))
+    if level is None or pause_s <= WAKING_EARLY_S:
+        return None, 0.0
+    duration_s = min(pause_s - WAKING_EARLY_S, node.max_sleep_s)
+    return level, max(duration_s, node.levels[level].transition_s)

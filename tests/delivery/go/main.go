@@ -51,6 +51,11 @@ func main() {
 	}}
 	frame := must(scheduling.Schedule(ctx).ScheduleRequest(*frameRequest).Execute())
 
+	users := []mtwf.CellUser{{Id: "ue0", Paths: []mtwf.UserPath{{UplinkSinrDb: []float64{10}}}}}
+	cell := mtwf.NewGrantsRequest(
+		*mtwf.NewCarrier(51, 30000, "DDDSU"), *mtwf.NewCappedRadio(20, 0.2), users, frameRequest.Services)
+	slots := must(scheduling.Grants(ctx).GrantsRequest(*cell).Execute())
+
 	request.BandwidthHz = -1
 	_, _, refusal := planning.Allocate(ctx).AllocateRequest(*request).Execute()
 	problem := refusal.(*mtwf.GenericOpenAPIError).Model().(mtwf.Problem)
@@ -61,6 +66,7 @@ func main() {
 		"feasible":      score.Feasible,
 		"rateBps":       score.Services[0].Uplink.RateBps,
 		"scheduledBits": frame.Services[0].UplinkBits,
+		"grantedBits":   slots.Services[0].UplinkBits,
 		"code":          problem.Code,
 		"path":          problem.Errors[0].Path,
 	})

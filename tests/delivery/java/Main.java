@@ -46,6 +46,15 @@ public class Main {
     frameRequest.addServicesItem(new QueuedService().id("meter").maxDelayS(0.01).uplink(queue));
     var frame = new SchedulingApi(client).schedule(frameRequest);
 
+    var cell =
+        new GrantsRequest()
+            .carrier(new Carrier().resourceBlocks(51).subcarrierSpacingHz(3e4).slots("DDDSU"))
+            .radio(new CappedRadio().bsMaxPowerW(20.0).userMaxPowerW(0.2))
+            .services(frameRequest.getServices());
+    cell.addUsersItem(
+        new CellUser().id("ue0").addPathsItem(new UserPath().uplinkSinrDb(List.of(10.0))));
+    var slots = new SchedulingApi(client).grants(cell);
+
     Problem problem = null;
     try {
       planning.allocate(request.bandwidthHz(-1.0));
@@ -61,6 +70,7 @@ public class Main {
                 "feasible", score.getFeasible(),
                 "rateBps", score.getServices().get(0).getUplink().getRateBps(),
                 "scheduledBits", frame.getServices().get(0).getUplinkBits(),
+                "grantedBits", slots.getServices().get(0).getUplinkBits(),
                 "code", problem.getCode(),
                 "path", problem.getErrors().get(0).getPath())));
   }

@@ -19,6 +19,14 @@ const queued = [{ id: "meter", max_delay_s: 0.01, uplink: { bits: [200], age_s: 
 const { data: frame } = await client.POST("/schedule", {
   body: { ...scenario, frame_s: 0.01, services: queued },
 });
+const { data: slots } = await client.POST("/grants", {
+  body: {
+    carrier: { resource_blocks: 51, subcarrier_spacing_hz: 30000, slots: "DDDSU" },
+    radio: { bs_max_power_w: 20, user_max_power_w: 0.2 },
+    users: [{ id: "ue0", paths: [{ uplink_sinr_db: [10] }] }],
+    services: queued,
+  },
+});
 const { error } = await client.POST("/allocate", { body: { ...scenario, bandwidth_hz: -1 } });
 
 console.log(
@@ -28,6 +36,7 @@ console.log(
     feasible: score?.feasible,
     rateBps: score?.services[0].uplink?.rate_bps,
     scheduledBits: frame?.services[0].uplink_bits,
+    grantedBits: slots?.services[0].uplink_bits,
     code: error?.code,
     path: error?.errors?.[0].path,
   }),
