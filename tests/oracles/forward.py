@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from tests.oracles import nr
+from tests.oracles.window_meter import assert_supply_holds
 
 
 def forward_snrs(request, row, user):
@@ -65,6 +66,9 @@ def assert_schedule_holds(request, answer):
     """No cap is broken, and no more bits are promised than the powers carry or than wait."""
     rate_bps, node_w, _ = forward(request, answer["subcarriers"], "user")
     _assert_within_the_caps(request, answer, node_w)
+    active_s = answer["active_s"] if "supply" in request else request["frame_s"]
+    if "supply" in request:
+        assert_supply_holds(request, answer)
     rows, granted = {row["index"]: row for row in answer["subcarriers"]}, collections.Counter()
     assert rows.keys().isdisjoint(request.get("reserved_subcarriers", ()))
     for grant in answer["grants"]:
@@ -74,9 +78,9 @@ def assert_schedule_holds(request, answer):
         assert {rows[n].get("user") for n in grant["subcarriers"]} == {flow[0]}
         if "modem" in request:
             snrs = [forward_snrs(request, rows[n], flow[0])[flow[1]] for n in grant["subcarriers"]]
-            _assert_sendable(request, grant, snrs)
+            _assert_sendable(request, grant, snrs, active_s)
         elif not _moves(request, grant):
-            assert grant["bits"] <= rate_bps[flow] * request["frame_s"] * (1 + 1e-12)
+            assert grant["bits"] <= rate_bps[flow] * active_s * (1 + 1e-12)
     for service, taken in zip(request["services"], answer["services"], strict=True):
         for direction in ("downlink", "uplink"):
             bits, flow = taken[f"{direction}_bits"], (service.get("user"), direction)
@@ -85,13 +89,13 @@ def assert_schedule_holds(request, answer):
     assert min(granted.values(), default=0) >= 0
 
 
-def _assert_sendable(request, grant, snrs):
+def _assert_sendable(request, grant, snrs, active_s):
     modem, spacing_hz = request["modem"], request["modem"]["subcarrier_spacing_hz"]
     table, elements = modem.get("mcs_table", 2), modem.get("data_elements_per_block", 144)
     sizes = [round(_column_hz(request, n) / 12 / spacing_hz) for n in grant["subcarriers"]]
     bits = nr.block_bits(table, grant["mcs"], sum(sizes), elements)
     assert grant["block_bits"] == bits
-    assert grant["bits"] == bits * round(request["frame_s"] * spacing_hz / 30)
+    assert grant["bits"] == pytest.approx(bits * active_s * spacing_hz / 30, rel=1e-12)
     links = {link.get("user"): link for link in modem.get("link_margins", ())}
     margin_db = modem.get("margin_db", 0) + links.get(grant.get("user"), {}).get(
         f"{grant['direction']}_db", 0

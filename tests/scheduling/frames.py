@@ -36,3 +36,17 @@ def taken(answer):
 
 def causes(answer):
     return {flow["service"]: flow["cause"] for flow in answer["unserved"]}
+
+
+def node_supply(idle_w, **fields):
+    """With a light and a deep level of sleep."""
+    levels = [(0.45, 0.006, 0.0016), (0.02, 0.05, 0.018)]
+    sleep = [
+        {"power_w": share * idle_w, "transition_s": length_s, "transition_j": joules * idle_w}
+        for share, length_s, joules in levels
+    ]
+    draws = {"send_w": 2.6 * idle_w, "receive_w": 2 * idle_w, "idle_w": idle_w}
+    return draws | {"sleep": sleep} | fields
+
+
+SUPPLY = {"bs": node_supply(2.0), "relay": node_supply(0.1), "user": node_supply(0.005)}

@@ -3,12 +3,17 @@
 import numpy as np
 import pytest
 
-from tests.scheduling.frames import FRAME_S, MODEM, frame, queued, rayleigh, taken
+from tests.scheduling.frames import FRAME_S, MODEM, SUPPLY, frame, queued, rayleigh, taken
 from tests.scheduling.loop import Loop, Service, send_nothing
 from tests.support import schedule
 
 CAPS = {"bs_max_power_w": 0.5, "user_max_power_w": 0.05, "relay_max_power_w": 0.2}
-SETTINGS = {"shannon": {"radio": CAPS}, "modem": {"radio": CAPS, "modem": MODEM}}
+SETTINGS = {
+    "shannon": {"radio": CAPS},
+    "modem": {"radio": CAPS, "modem": MODEM},
+    "supply": {"radio": CAPS, "supply": SUPPLY},
+    "modem and supply": {"radio": CAPS, "modem": MODEM, "supply": SUPPLY},
+}
 PROMISES = []
 
 
@@ -45,6 +50,8 @@ def burst(ask, rng, given, load, users):
     loop = Loop(gains, services, ask, **given)
     loop.run(5, [(service, 500) for service in services])
     loop.run(12)
+    while any(sleep["for_s"] > 1e-6 for sleep in loop.asleep if sleep["node"] == "bs"):
+        loop.run(1)  # The time that a burst waits for the cell to wake is tested with sleep.
     from_s = loop.time_s - 1e-3
     loop.run(1, [(service, bits * load / 10, 100) for service in services])
     loop.run(10)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from service.wire.state import to_history, to_keys, to_text
-from tests.scheduling.frames import MODEM, frame, queued, rayleigh, taken
+from tests.scheduling.frames import MODEM, frame, node_supply, queued, rayleigh, taken
 from tests.support import codes, schedule
 
 
@@ -26,6 +26,7 @@ def hard_frames(draw):
             "user": f"u{rng.integers(users)}",
             "priority": int(rng.integers(1, 128)),
         }
+        service["weight"] = 10 ** rng.choice([0, rng.uniform(-6, 6)])
         if rng.random() < 0.8:
             service["max_delay_s"] = rng.uniform(0.001, 0.12)
         for direction in ("downlink", "uplink"):
@@ -34,6 +35,7 @@ def hard_frames(draw):
             service[direction] = {
                 "bits": (10 ** rng.uniform(*bits_decades, entries)).tolist(),
                 "age_s": age_s,
+                "guaranteed_rate_bps": 10 ** rng.uniform(-3, 12) * (rng.random() < 0.2),
             }
         services.append(service)
     radio = {
@@ -60,7 +62,26 @@ def hard_frames(draw):
     if draw(st.booleans()):
         speeds = enumerate(10 ** rng.uniform(-1, 3, rng.integers(users + 1)))
         request["motion"] = [{"user": f"u{user}", "doppler_hz": hz} for user, hz in speeds]
+    if draw(st.booleans()):
+        request |= any_supply(rng, users, relays)
     return request
+
+
+def any_supply(rng, users, relays):
+    supply = {
+        kind: node_supply(10 ** rng.uniform(-6, 3), max_sleep_s=rng.choice([0.007, 0.019, 1]))
+        for kind in ("bs", "user", "relay")
+        if rng.random() < 0.8
+    }
+    nodes = [{"node": "bs"}, *({"node": "user", "user": f"u{u}"} for u in range(users))]
+    nodes += [{"node": "relay", "relay": relay} for relay in range(relays)]
+    asleep = [
+        node
+        | {"level": int(rng.integers(2)), "for_s": rng.choice([0.01, 10 ** rng.uniform(-5, -1)])}
+        for node in nodes
+        if node["node"] in supply and rng.random() < 0.3
+    ]
+    return {"supply": supply, "asleep": asleep}
 
 
 @settings(max_examples=600)
