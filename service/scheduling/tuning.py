@@ -24,7 +24,7 @@ CLASS_GAP = 1.2  # From shared bits to excess ones, and on to required ones: ove
 LIKELY_WIDTH = 0.3  # A narrower segment would let a small error in the price move many bits.
 # Bits ahead of the likely rate go when the price is below the expected one. The first segment holds
 # this share of that rate or these nats, and each further one twice as much.
-AHEAD_SEGMENTS, AHEAD_OFFSET, AHEAD_WIDTH = 3, -0.1, 1.1
+AHEAD_SEGMENTS, AHEAD_WIDTH = 3, 1.1
 AHEAD_SHARE, LEAST_AHEAD_NATS = 0.9, 8.0
 FAIRNESS_MEMORY_S = 0.1  # Long enough to take turns, and short enough that no one waits long.
 FAIR_SEGMENTS, FAIR_WIDTH = 12, 0.7  # Segments this wide follow a logarithm to within 6 %.
@@ -38,7 +38,7 @@ FIRST_PRICE_SLOPE = 0.55
 POOLED_WEIGHT = 1.8  # Of a direction's mean against a link's own, in average links.
 NOTED_PRICE_RANGE = -1.0, 4.0  # Over the first price, so that one overloaded frame does not linger.
 START_OFFSET, START_S = 0.6, 0.5  # Queues start empty, so a young history is this low, this long.
-CELL_LOAD_SLOPE, OWN_LOAD_SLOPE = 0.1, 0.22  # For each nat on each column.
+CELL_LOAD_SLOPE, OWN_LOAD_SLOPE = 0.25, 0.22  # For each nat on each column.
 
 # The two-way search: dual prices.
 MOST_PRICE_STEPS, CAP_TOLERANCE = 25, 0.1  # The exact powers differ from the estimate by as much.
@@ -77,6 +77,7 @@ FULLEST_FRAME = 0.8  # The usual load may take this share of the time, which lea
 DEAREST_STANDBY_PATH = 10.0  # A listed user keeps a relay that costs at most this times its best.
 SAMPLED_SUBCARRIERS = 16  # They show a path's mean to within about half a decibel.
 BETTER_WIDTH = 1.0  # Over a user's typical floors: the subcarriers that it is likely to get.
+WINDOW_STRETCHES = 1.25, 1.6, math.inf  # Of one that is too short. Mostly it is by little.
 WINDOW_STEPS = 5  # Of dual prices. The energy hardly depends on the last of their precision.
 
 # Lost blocks. A packet spans up to ten of them, and 2 % of packets may be late.

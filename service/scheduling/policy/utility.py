@@ -154,7 +154,7 @@ def _add_deferrable(
     least = min(costs.log_efficient_price[link], top)
     low = least if costs.gains_by_pacing else min(max(log_expected, least), top)
     count = _add(demand, count, link, own.likely_bits, low, tuning.LIKELY_WIDTH)
-    high, bits = low + tuning.AHEAD_OFFSET, own.ahead_bits
+    high, bits = low, own.ahead_bits
     least = -math.inf if costs.gains_by_pacing else least
     step = max(tuning.AHEAD_SHARE * own.rate_bits, tuning.LEAST_AHEAD_NATS * costs.bits_per_nat)
     for _ in range(tuning.AHEAD_SEGMENTS):

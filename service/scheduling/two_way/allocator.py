@@ -116,11 +116,11 @@ class TwoWayAllocator:
             nothing = demand._replace(bits=0 * demand.bits, required_bits=0 * demand.required_bits)
             return self._search(nothing, longest, weights)
         best = self._search(demand, fitted, weights)
-        for active_s in (2 * fitted.active_s, math.inf):
+        for factor in tuning.WINDOW_STRETCHES:
             short_bits = np.maximum(demand.required_bits - best.bits, 0.0).sum()
             if short_bits == 0 or fitted.active_s >= longest.active_s:
                 break
-            fitted = longest.shortened(active_s, rounds_up=True)
+            fitted = longest.shortened(factor * fitted.active_s, rounds_up=True)
             longer = self._search(demand, fitted, weights)
             if np.maximum(demand.required_bits - longer.bits, 0.0).sum() < short_bits:
                 best = longer

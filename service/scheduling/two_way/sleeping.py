@@ -27,6 +27,9 @@ class Sleeping:
     def __init__(self, frame: Frame, supply: Supply, history: History, timing: Timing) -> None:
         self._frame, self._supply, self._history, self._timing = frame, supply, history, timing
         self.period = waking.regular_period(frame.budget_s, timing)
+        kinds = supply.bs, supply.user, supply.relay
+        if not any(_awake_w(kind, self.period * frame.duration_s) for kind in kinds):
+            self.period = 1.0  # Being awake is free, so every frame is as good as another.
         self._first_relay = 1 + supply.user_count
         self._relay_wakes_s = supply.asleep_s[self._first_relay :]
         self._earliest_s = float(max(supply.asleep_s[0], self._relay_wakes_s.min()))
@@ -35,7 +38,7 @@ class Sleeping:
         """As early and through as few relays as pays. Should that leave due bits behind: through
         all that are awake, and then with the nodes that wake later in the frame."""
         asleep_s, frame_s = self._supply.asleep_s, self._frame.duration_s
-        if self._earliest_s >= frame_s:
+        if waking.is_busy_throughout(self._earliest_s, frame_s):
             return
         first_user_s = asleep_s[1 + self._frame.queues.link // 2].min(initial=math.inf)
         earliest_s = max(self._earliest_s, float(first_user_s))
@@ -60,7 +63,7 @@ class Sleeping:
         )
         if chooses_relays and len(relays) > 1 and costs.relay_w + costs.standby_w > 0:
             relays = self._worthwhile(relays, backlog, costs)
-        may_wait = (backlog.soonest_frames + 1) // 2 >= self.period
+        may_wait = backlog.soonest_frames >= max(2 * self.period - 1, 2)
         return Airtime(
             relays, is_awake, start_s, costs.others_w + len(relays) * costs.relay_w, may_wait
         )
@@ -71,7 +74,7 @@ class Sleeping:
         if outcome is not None:  # No one wakes for a hopeless queue.
             refusal, airtime = outcome.admission.refusal, outcome.allocation.airtime
             done_bits = np.where((refusal > 0) & (refusal != Cause.ASLEEP), np.inf, done_bits)
-        elif self._earliest_s < frame.duration_s:
+        elif not waking.is_busy_throughout(self._earliest_s, frame.duration_s):
             nothing = np.zeros(len(frame.margin))
             idle = Backlog(nothing, nothing, nothing, math.inf, nothing)
             airtime = self._airtime(self._earliest_s, idle, chooses_relays=True)
