@@ -17,7 +17,7 @@ CASES = [
 ]
 NEAR_CAPACITY = 20
 # The users and the slots of a request.
-SIZES = [(16, 20), (16, 5), (16, 200), (3, 20), (30, 20)]
+SIZES = [(16, 20), (16, 5), (16, 50), (3, 20), (30, 20)]
 
 
 def power_tables(cases=CASES, **given):

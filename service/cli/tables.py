@@ -16,7 +16,13 @@ def answer_text(answer: dict[str, Any]) -> str:
 
 
 def schedule_text(answer: dict[str, Any]) -> str:
-    sections = [_summary(answer), _grants(answer), _taken_bits(answer), _findings(answer)]
+    sections = [
+        _summary(answer),
+        _grants(answer),
+        _taken_bits(answer),
+        _supply(answer),
+        _findings(answer),
+    ]
     return "\n\n".join(filter(None, sections))
 
 
@@ -80,6 +86,8 @@ def _summary(answer: dict[str, Any]) -> str:
     lines["base station"] = si(nodes["bs_w"], "W")
     lines["users"] = ", ".join(si(power_w, "W") for power_w in nodes["users_w"]) or "none"
     lines["relays"] = ", ".join(si(power_w, "W") for power_w in nodes["relays_w"])
+    if answer.get("active_s"):
+        lines["window"] = f"{si(answer['active_s'], 's')}, from {si(answer['start_s'], 's')}"
     if "stop_reason" in answer:
         lines["search"] = ", ".join(answer[n] for n in ("algorithm", "stop_reason") if n in answer)
     return "\n".join(f"{label:<14}{text}" for label, text in lines.items())

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.cells import preset_experiment
+from benchmarks.cells import nr_experiment, preset_experiment
 from service.client import LocalClient
 from service.lab.emulator.comparison import run_function, run_scheduler
 from service.lab.emulator.supplies import supply_profile
@@ -136,3 +136,21 @@ def test_the_load_steps():
     experiment = preset_experiment("lte", 3, 0, frames=90, traffic=("xr",), active_users=[1, 3, 1])
     first, last = experiment.arrivals[1].time_s, experiment.arrivals[-1].time_s
     assert (first[0], first[-1], last[0], last[-1]) == pytest.approx((0, 0.9, 0.3, 0.6), abs=0.005)
+
+
+def test_a_blank_efficiency_is_one_that_is_left_out():
+    assert supply_profile({"bs": NODE | {"efficiency": None}}).efficiencies == {}
+
+
+@pytest.mark.parametrize(
+    ("route", "experiment"),
+    [
+        ("schedule", preset_experiment("lte", 3, 0, frames=60, supply="3gpp", modem=True)),
+        ("grants", nr_experiment(4, 0, frames=60)),
+    ],
+)
+def test_both_routes_keep_the_rules_and_state_what_the_meter_reads(route, experiment):
+    outcome = run_scheduler(experiment, route, LocalClient())
+    assert not outcome.violations
+    assert outcome.supply.bs_awake_share < 0.9
+    assert outcome.supply.stated_w == pytest.approx(outcome.supply.mean_w)

@@ -54,9 +54,11 @@ def supply_profile(given: str | Document, bs_max_sleep_s: float | None = None) -
     document = PROFILES[given] if isinstance(given, str) else given
     nodes = {k: dict(node) if isinstance(node, dict) else node for k, node in document.items()}
     efficiencies = {
-        f"{kind}_efficiency": node.pop("efficiency")
+        f"{kind}_efficiency": efficiency
         for kind, node in nodes.items()
-        if kind in NODE_KINDS and isinstance(node, dict) and "efficiency" in node
+        if kind in NODE_KINDS
+        and isinstance(node, dict)
+        and (efficiency := node.pop("efficiency", None)) not in (None, [])
     }
     validate(Radio, efficiencies)
     supply = validate(Supply, nodes)
