@@ -1,6 +1,8 @@
 """How the commands reach the operations: by the `mtwf` client, or in this process."""
 
 import contextlib
+import functools
+import os
 import re
 import time
 from collections.abc import Iterator
@@ -65,11 +67,21 @@ class LocalClient:
         from service.workers.warm_up import warm_up_aloud
 
         warm_up_aloud()
-        reply = run_job(Job(route, body, Limits(), time.monotonic()))
+        reply = run_job(Job(route, body, _limits(tuple(_settings())), time.monotonic()))
         document: Document = orjson.loads(reply.body)
         if reply.status != 200:
             raise RefusalError(document)
         return document
+
+
+def _settings() -> Iterator[tuple[str, str]]:
+    return ((name, os.environ[name]) for name in os.environ if name.upper().startswith("MTWF_"))
+
+
+@functools.lru_cache(maxsize=1)
+def _limits(settings: tuple[tuple[str, str], ...]) -> Limits:
+    """Reading them takes longer than a frame, so it is done only when the settings change."""
+    return Limits()
 
 
 @contextlib.contextmanager

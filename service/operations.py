@@ -99,6 +99,7 @@ def schedule(
         frame.duration_s, clock.limit_s
     )
     can_prove = frame.modem is None and frame.motion is None
+    is_quick &= frame.supply is None  # The bound is on radiated power, which is then not the aim.
     wants_proof = can_prove and (is_quick if options.prove is None else options.prove)
     bound_w = None
     if wants_proof:

@@ -3,11 +3,22 @@
 import numpy as np
 import pytest
 
-from tests.scheduling.frames import FRAME_S, MODEM, SUPPLY, frame, queued, rayleigh, taken
+from tests.scheduling.frames import (
+    FRAME_S,
+    MODEM,
+    SUPPLY,
+    frame,
+    node_supply,
+    queued,
+    rayleigh,
+    taken,
+)
 from tests.scheduling.loop import Loop, Service, send_nothing
 from tests.support import schedule
 
 CAPS = {"bs_max_power_w": 0.5, "user_max_power_w": 0.05, "relay_max_power_w": 0.2}
+# Relays that cannot sleep: a burst that meets spare ones is tested with sleep.
+SUPPLY = SUPPLY | {"relay": node_supply(0.1, sleep=[])}
 SETTINGS = {
     "shannon": {"radio": CAPS},
     "modem": {"radio": CAPS, "modem": MODEM},

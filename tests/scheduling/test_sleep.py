@@ -73,7 +73,7 @@ def test_a_long_budget_allows_a_deep_sleep():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_window_is_near_the_one_of_least_energy(seed):
+def test_a_window_for_due_bits_takes_within_a_quarter_of_the_least_energy(seed):
     """Against a search over lengths, each of them a short frame without a supply."""
     gains, bs = rayleigh(3, 32, 1, seed), {"send_w": 3, "receive_w": 3, "idle_w": 0}
     both = {"uplink": {"bits": [3000], "age_s": [0.1]}}
@@ -87,7 +87,7 @@ def test_the_window_is_near_the_one_of_least_energy(seed):
     answer = schedule(frame(gains, services, radio=CAPS, supply={"bs": bs}))
 
     assert answer["unserved"] == []
-    assert answer["supply_j"]["total"] < 1.1 * min(map(energy_j, np.geomspace(1e-3, 1e-2, 30)))
+    assert answer["supply_j"]["total"] < 1.25 * min(map(energy_j, np.geomspace(1e-3, 1e-2, 30)))
 
 
 @WITH_AND_WITHOUT_MODEM

@@ -97,16 +97,17 @@ class TwoWayAllocator:
         tabulate(hops, hops.own_weights, self._table)
         self._flat, self._tabulated_at = new_flat_cell(self._table), hops.own_weights
         self._planned: tuple[Floats, Window] | None = None
+        self._shared_bits = backlog.shared_bits
         self._paced_bits = (backlog.likely_bits + backlog.shared_bits)[links]
         self.costs = self._link_costs(waiting_bits, backlog.steady_bits[links])
 
     def allocate(self, demand: Demand) -> Allocation:
-        """In the window of least energy, or a longer one if that leaves required bits behind."""
+        """In the window of least energy, or a longer one if that leaves bits behind that cannot wait."""
         longest, weights = self._format, self._first_weights
         if self._airtime.awake_w <= 0:
             return self._search(demand, longest, weights)
-        bits = np.bincount(demand.link, demand.bits, len(self.costs.limit))[self._links]
-        window = self._window(np.minimum(bits, self._paced_bits))
+        bits = np.bincount(demand.link, demand.bits, len(self.costs.limit))
+        window = self._window(np.minimum(bits[self._links], self._paced_bits))
         weights, active_s = (
             window.weights if window.share < 1 else weights,
             window.share * longest.active_s,
@@ -116,13 +117,14 @@ class TwoWayAllocator:
             nothing = demand._replace(bits=0 * demand.bits, required_bits=0 * demand.required_bits)
             return self._search(nothing, longest, weights)
         best = self._search(demand, fitted, weights)
+        wanted_bits = np.minimum(demand.required_bits + self._shared_bits, np.floor(bits + 1e-6))
         for factor in tuning.WINDOW_STRETCHES:
-            short_bits = np.maximum(demand.required_bits - best.bits, 0.0).sum()
+            short_bits = np.maximum(wanted_bits - best.bits, 0.0).sum()
             if short_bits == 0 or fitted.active_s >= longest.active_s:
                 break
             fitted = longest.shortened(factor * fitted.active_s, rounds_up=True)
             longer = self._search(demand, fitted, weights)
-            if np.maximum(demand.required_bits - longer.bits, 0.0).sum() < short_bits:
+            if np.maximum(wanted_bits - longer.bits, 0.0).sum() < short_bits:
                 best = longer
         return best
 

@@ -18,9 +18,11 @@ class AwakeCosts(NamedTuple):
     standby_w: float  # and all the time, for waking with the cell.
 
 
-def choose_relays(sample: Hops, subcarriers: int, nats: Floats, costs: AwakeCosts) -> Ints:
+def choose_relays(
+    sample: Hops, subcarriers: int, nats: Floats, shared_nats: Floats, costs: AwakeCosts
+) -> Ints:
     """Drop the least used relay while that saves energy, leaves room in the frame, and leaves each
-    user a good path. `nats` is by link, for a frame."""
+    user a good path. By link, `nats` are needed in each frame, and `shared_nats` as soon as may be."""
     gain = ((sample.bs_root + sample.user_root) ** -2.0).mean(axis=2)  # (users, relays)
     best_gain = gain.max(axis=1)
     is_good = gain >= best_gain[:, None] / tuning.DEAREST_STANDBY_PATH
@@ -28,7 +30,9 @@ def choose_relays(sample: Hops, subcarriers: int, nats: Floats, costs: AwakeCost
     # A load that all the power could not nearly carry keeps no relay awake.
     power_w = min(sample.max_power_w[0] + sample.max_power_w[first_relay:].sum(), 1e30)
     most_nats = subcarriers * np.log1p(best_gain * (power_w / subcarriers)).repeat(2)
-    nats = nats * (tuning.HOPELESS_SHARE * nats < most_nats)
+    nats = np.maximum(
+        nats * (tuning.HOPELESS_SHARE * nats < most_nats), np.minimum(shared_nats, most_nats)
+    )
 
     def plan(relays: Ints) -> tuple[Window, float]:
         nodes = np.concatenate([np.arange(first_relay), first_relay + relays])

@@ -101,7 +101,8 @@ class Sleeping:
         bits = np.maximum(history.mean_bps * (frame.duration_s / known), backlog.steady_bits)[links]
         grant_format, subcarriers = format_of(frame, links, relays), len(frame.cell.noise_w)
         hops = hops_of(frame.cell, users, relays, grant_format, sample_columns(subcarriers))
-        return relays[choose_relays(hops, subcarriers, bits / grant_format.bits_per_nat, costs)]
+        nats, shared_nats = np.array([bits, backlog.shared_bits[links]]) / grant_format.bits_per_nat
+        return relays[choose_relays(hops, subcarriers, nats, shared_nats, costs)]
 
 
 def supply_j(frame: Frame, supply: Supply, schedule: Schedule) -> Floats:
