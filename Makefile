@@ -9,10 +9,11 @@ run: .venv/has-service  ## Start the service; ARGS="--port 9000" passes flags.
 test: .venv/has-test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
-demo: .venv/has-lab  ## A picture of one allocation, then six schedulers on the same packets.
+demo: .venv/has-lab  ## A picture of one allocation, then a report on supply power beside two rivals.
 	mkdir -p out
 	$(BIN)/mtwf plot examples/5g.json --output out/allocation.png
-	$(BIN)/mtwf emulate --preset 5g --users 8 --frames 500 --doppler-hz 0 --modem --scheduler all
+	$(BIN)/mtwf emulate --preset 5g --users 6 --frames 300 --doppler-hz 0 --supply 3gpp \
+		--scheduler schedule schedule-radiated edf cell-dtx
 
 bench: .venv/has-bench  ## ARGS="latency peers" picks parts.
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -1,6 +1,7 @@
 import argparse
 import importlib
 import platform
+import time
 from pathlib import Path
 
 from service.workers.cores import usable_cores
@@ -8,8 +9,8 @@ from service.workers.warm_up import warm_up
 
 PARTS = (
     *("latency", "schedule_latency", "frames_first", "time_limit", "warm_start", "scaling", "soak"),
-    *("quality", "tight_caps", "peers", "energy", "foresight", "capacity"),
-    *("supply", "motion", "standard_cell"),
+    *("quality", "tight_caps", "peers"),
+    *("headline", "supply", "standard_cell", "motion", "capacity", "energy"),
 )
 
 
@@ -25,9 +26,12 @@ def main():
     print(f"{usable_cores()} cores, {platform.machine()}, Python {platform.python_version()}")
     for part in parts:
         print(f"\n## {part}\n", flush=True)
-        text = importlib.import_module(f"benchmarks.{part}").run()
-        Path(f"out/bench/{part}.md").write_text(text + "\n")
-        print(text)
+        started_s, found = time.monotonic(), importlib.import_module(f"benchmarks.{part}").run()
+        with Path(f"out/bench/{part}.md").open("w", encoding="utf-8") as file:
+            for line in [found] if isinstance(found, str) else found:  # All at once, or as it goes.
+                print(line, flush=True)
+                print(line, file=file, flush=True)
+        print(f"\n({time.monotonic() - started_s:.0f} s)")
 
 
 if __name__ == "__main__":

@@ -1,75 +1,52 @@
-"""What the benchmarks of supply power share: runs over seeds, their cells of text, and capacity."""
+"""What the closed-loop benchmarks share: a sweep on untried seeds, and its runs as text."""
 
 import numpy as np
 
-from benchmarks.cells import nr_experiment, preset_experiment
-from benchmarks.support import on_all_cores
-from service.client import LocalClient
-from service.lab.emulator.comparison import run_scheduler
-from service.lab.emulator.supply_limit import supply_limit_w
-from service.lab.emulator.tuning import SATISFIED_SHARE
+from mtwf import lab
+from service.lab.emulator.schedulers import described
+from service.lab.sweep.statistics import interval
 
-SEEDS = (101, 102, 103)  # Nothing was tuned on these.
-FRAMES = 300
-
-
-def _run(preset, users, name, seed, given):
-    given = {"frames": FRAMES} | given
-    wants_limit = given.pop("with_limit", False)
-    if preset == "nr":
-        experiment = nr_experiment(users, seed, **given)
-    else:
-        experiment = preset_experiment(preset, users, seed, **given)
-    outcome = run_scheduler(experiment, name, LocalClient())
-    assert not outcome.violations, (preset, users, name, seed, outcome.violations)
-    if wants_limit and name == "schedule":
-        outcome.supply.limit_w = supply_limit_w(experiment, outcome)
-    return outcome
+FIRST_SEED = 101  # Nothing was tuned on these.
+RUN = {"seed": FIRST_SEED, "seeds": 3, "frames": 300}
+STILL = {"preset": "5g", "doppler_hz": 0}
+MOVING = {"preset": "5g", "modem": True, "target_bler": 0.1, "feedback_delay_s": 0.01}
 
 
-def over_seeds(preset, users, names, seeds=SEEDS, **given):
-    """For each scheduler, its outcome on each seed."""
-    outcomes = on_all_cores(_run, [(preset, users, n, s, given) for n in names for s in seeds])
-    return [outcomes[first : first + len(seeds)] for first in range(0, len(outcomes), len(seeds))]
+def runs_of(schedulers, **flags):
+    """For each scheduler, its row on each seed."""
+    rows = lab.sweep(schedulers=schedulers, **RUN | flags).rows()
+    assert not any(row["violation_frames"] for row in rows), (flags, rows)
+    return {name: [row for row in rows if row["scheduler"] == name] for name in schedulers}
 
 
-def supply_w(outcomes):
-    return float(np.mean([outcome.supply.mean_w for outcome in outcomes]))
+def label(scheduler):
+    return described(scheduler).label
 
 
-def satisfied_share(outcomes):
-    return np.mean([outcome.satisfied_users / outcome.users for outcome in outcomes])
+def mean(rows, figure):
+    return float(np.mean([row[figure] for row in rows]))
 
 
-def drawn(outcomes):
-    return f"{supply_w(outcomes):.1f} W, {100 * satisfied_share(outcomes):.0f} %"
+def satisfied_share(rows):
+    return mean(rows, "satisfied_users") / mean(rows, "users")
 
 
-def delay_cells(outcomes):
-    """For each kind of traffic: the median over the seeds of its median and 98th percentile."""
-    for kind in outcomes[0].delays:
-        delays = [o.delays[kind] for o in outcomes if kind in o.delays]
-        median_s, p98_s = np.median(
-            [(d.median_s or np.inf, d.p98_s or np.inf) for d in delays], axis=0
-        )
-        yield f"{1e3 * median_s:.0f} / {1e3 * p98_s:.0f}"
+def satisfied(rows):
+    return f"{100 * satisfied_share(rows):.0f} %"
 
 
-def capacity(preset, name, near, **given):
-    """The most users of whom 90 % are satisfied: in doubling steps from `near`, then by halving."""
+def drawn(rows):
+    return f"{mean(rows, 'supply.mean_w'):.1f} W, {satisfied(rows)}"
 
-    def fits(users):
-        return (
-            users < 1
-            or satisfied_share(over_seeds(preset, users, [name], **given)[0]) >= SATISFIED_SHARE
-        )
 
-    near_fits = fits(near)
-    step = 2 if near_fits else -2
-    while fits(near + step) == near_fits:
-        near, step = near + step, 2 * step
-    low, high = sorted((near, near + step))
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if fits(middle) else (low, middle)
-    return max(low, 0)
+def estimate(values, digits):
+    found = interval(list(values))
+    if found.high_95 is None:
+        return "" if found.mean is None else f"{found.mean:.{digits}f}"
+    return f"{found.mean:.{digits}f} ± {found.high_95 - found.mean:.{digits}f}"
+
+
+def ratio(rows, others, figure="supply.mean_w", other_figure=None):
+    """Seed by seed, since cells differ far more than schedulers do."""
+    pairs = ((a[figure], b[other_figure or figure]) for a, b in zip(rows, others, strict=True))
+    return estimate((a / b if b else None for a, b in pairs), 2)

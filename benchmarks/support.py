@@ -1,6 +1,7 @@
 """What the benchmarks share."""
 
 import http.client
+import itertools
 import time
 from concurrent.futures import ProcessPoolExecutor
 
@@ -66,6 +67,11 @@ def percent(ratio):
     return f"{100 * ratio:.3f} %" if ratio < 0.1 else f"{100 * ratio:,.0f} %"
 
 
+def markdown_lines(header, rows):
+    """Each as soon as `rows` gives it."""
+    for line in itertools.chain([header, ["---"] * len(header)], rows):
+        yield "| " + " | ".join(map(str, line)) + " |"
+
+
 def markdown_table(header, rows):
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+    return "\n".join(markdown_lines(header, rows))

@@ -30,6 +30,11 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
         type=bounded(float, -300, 300),
         help="add this to every gain, such as -100 for the path loss of normalised channels",
     )
+    add_only_flags(group)
+    _add_reading_flags(group, "--", USER_AXES, "linear")
+
+
+def add_only_flags(group: argparse._ArgumentGroup) -> None:
     for axis in (USERS, RELAYS):
         group.add_argument(
             f"--only-{axis}",
@@ -39,7 +44,13 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
             metavar="N",
             help=f"the {axis} to keep, counted from 0, such as 0 3-5 (default: all)",
         )
-    _add_reading_flags(group, "--", USER_AXES, "linear")
+
+
+def kept_gains(options: argparse.Namespace, gains: Floats) -> tuple[list[int], Floats]:
+    """The users that are kept, and what is left of gains (1 + users, relays, subcarriers)."""
+    users = _kept(options.only_users, USERS, len(gains) - 1)
+    relays = _kept(options.only_relays, RELAYS, gains.shape[1])
+    return users, gains[[0, *(1 + user for user in users)]][:, relays]
 
 
 def add_trace_flags(parser: argparse.ArgumentParser) -> None:
@@ -68,9 +79,7 @@ def chosen_gains(options: argparse.Namespace) -> Floats | None:
         raise InvalidRequestError("--rows does not go with --axes")
     declared = Declared(rows=options.rows, **_reading_flags(options, ""))
     gains = read_cell(options.bs_relay, options.user_relay, declared, _reserved(options), note)
-    users = _kept(options.only_users, USERS, len(gains) - 1)
-    relays = _kept(options.only_relays, RELAYS, gains.shape[1])
-    gains = gains[[0, *(1 + user for user in users)]][:, relays]
+    users, gains = kept_gains(options, gains)
     gains *= 10 ** ((options.gain_db or 0) / 10)
     added = f", with {options.gain_db:g} dB added to every gain" if options.gain_db else ""
     note(f"the cell has {sizes_text(USER_AXES, gains[1:].shape)}{added}")

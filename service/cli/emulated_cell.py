@@ -10,10 +10,12 @@ import numpy as np
 from schemas.requests import AllocateRequest
 from service.cli.arguments import read_object
 from service.cli.cell_flags import chosen_cell
-from service.cli.channel_flags import chosen_trace, reserved_field
+from service.cli.channel_flags import chosen_trace, kept_gains, reserved_field
+from service.cli.traffic_flags import chosen_users
 from service.errors import InvalidRequestError
 from service.lab.channels.fading import RecordedFading
 from service.lab.emulator.channel import Channel, modelled_channel
+from service.lab.emulator.controller import with_gains
 from service.lab.presets import path_gains, preset_request
 from service.lab.text import si
 from service.numerics.arrays import Floats
@@ -37,21 +39,24 @@ def emulated_cell(options: argparse.Namespace) -> EmulatedCell:
         raise InvalidRequestError("--keep-gains needs FILE, and goes with no --trace or --channel")
     if options.user_doppler_hz and (options.keep_gains or options.trace):
         raise InvalidRequestError("--user-doppler-hz goes with no --trace or --keep-gains")
-    if options.keep_gains and options.doppler_hz not in (0, DOPPLER_HZ):
+    if options.keep_gains and options.doppler_hz not in (None, 0, DOPPLER_HZ):
         raise InvalidRequestError("--doppler-hz does not go with --keep-gains")
     rng = np.random.default_rng(options.seed)
     trace = chosen_trace(options, knows_subcarriers=bool(options.file or options.subcarriers))
     request = _request(options, trace, rng)
     bs_gain, user_gain = power_gains(request.channels, Limits())
     given_gains = np.concatenate([bs_gain[None], user_gain])
+    if options.only_users is not None or options.only_relays is not None:
+        users, given_gains = kept_gains(options, given_gains)
+        request = _with_only(request, users, given_gains)
     if options.keep_gains:
         channel, fading = Channel(given_gains), f"as in {Path(options.file).name}"
     else:
         channel, fading = _channel(options, trace, request, given_gains, rng)
-    relays, subcarriers = bs_gain.shape
+    ends, relays, subcarriers = given_gains.shape
     settings = {
         "cell": f"{subcarriers} subcarriers in {si(request.bandwidth_hz, 'Hz')}, "
-        f"{relays} relay(s), {len(user_gain)} user(s)",
+        f"{relays} relay(s), {ends - 1} user(s)",
         "channel": f"{fading}, feedback delay {si(options.feedback_delay_s, 's')}",
     }
     return EmulatedCell(request, channel, settings)
@@ -74,11 +79,25 @@ def _request(
     subcarriers = cell.subcarriers
     if trace is not None and options.subcarriers is None:
         subcarriers = trace.shape[-1]
-    gains = path_gains(cell, options.users or 1, rng)[:, :, None].repeat(subcarriers, axis=2)
+    gains = path_gains(cell, chosen_users(options), rng)[:, :, None].repeat(subcarriers, axis=2)
     request = preset_request(cell, gains) | reserved_field(options, subcarriers)
     # A trace divides the preset's band in its own way.
     request["bandwidth_hz"] = cell.subcarriers * cell.subcarrier_hz
     return validate(AllocateRequest, request)
+
+
+def _with_only(request: AllocateRequest, users: list[int], gains: Floats) -> AllocateRequest:
+    """Without the other users and their services, and on these gains."""
+    document = request.model_dump(exclude_none=True, exclude={"channels"})
+    document["channels"] = {}
+    if listed := request.channels.users:
+        kept = [
+            listed[user].model_dump(exclude_none=True, exclude={"user_relay"}) for user in users
+        ]
+        gone = {user.id for user in listed} - {user["id"] for user in kept}
+        document["channels"] = {"users": kept}
+        document["services"] = [s for s in document["services"] if s.get("user") not in gone]
+    return validate(AllocateRequest, with_gains(document, gains))
 
 
 def _channel(
@@ -107,7 +126,7 @@ def _channel(
 def chosen_doppler_hz(
     options: argparse.Namespace, default: Sequence[float] = (DOPPLER_HZ,)
 ) -> list[float]:
-    if options.doppler_hz is DOPPLER_HZ:  # The default itself, not a 5 that was typed.
+    if options.doppler_hz is None:
         return options.user_doppler_hz or list(default)
     if options.user_doppler_hz:
         raise InvalidRequestError("--user-doppler-hz does not go with --doppler-hz")

@@ -14,6 +14,7 @@ from service.cli.scheduler_flags import (
     refuse_flags,
 )
 from service.cli.supply_flags import chosen_supply, supply_setting
+from service.cli.traffic_flags import chosen_recordings, chosen_users, traffic_setting
 from service.errors import InvalidRequestError
 from service.lab.emulator.experiment import Conditions, Experiment, new_experiment
 from service.lab.emulator.standard.layout import DOPPLER_HZ, TDD_PERIOD, standard_experiment
@@ -29,6 +30,8 @@ RELAY_FLAGS = (
     "queue_model",
     "subcarrier_spacing_hz",
     "margin_db",
+    "only_users",
+    "only_relays",
 )
 
 
@@ -39,6 +42,8 @@ def emulated_experiment(options: argparse.Namespace) -> Described:
         options.feedback_delay_s,
         seed=options.seed,
         supply=chosen_supply(options),
+        recordings=chosen_recordings(options),
+        load_scale=options.load_scale,
         **given_flags(options, RECEIVER_FLAGS + CONDITION_FLAGS),
     )
     build = _standard_cell if options.preset in STANDARD_CELLS else _relay_cell
@@ -49,7 +54,7 @@ def emulated_experiment(options: argparse.Namespace) -> Described:
         settings["channel"] += ", wideband reports"
     if conditions.stated_doppler_factor != 1:
         settings["channel"] += f", Doppler stated {conditions.stated_doppler_factor:g} times"
-    return experiment, settings | supply_setting(options)
+    return experiment, settings | traffic_setting(options) | supply_setting(options)
 
 
 def _relay_cell(options: argparse.Namespace, conditions: Conditions) -> Described:
@@ -73,7 +78,7 @@ def _standard_cell(options: argparse.Namespace, conditions: Conditions) -> Descr
         raise InvalidRequestError("--preset does not go with a request file")
     refuse_flags(options, RELAY_FLAGS, f"does not go with --preset {options.preset}")
     chosen_trace(options)  # Refuses the flags that say how to read one.
-    cell, users = chosen_cell(options), options.users or 1
+    cell, users = chosen_cell(options), chosen_users(options)
     doppler_hz = chosen_doppler_hz(options, DOPPLER_HZ)
     carrier_fields = given_flags(options, ("mcs_table", "target_bler"))
     experiment = standard_experiment(

@@ -8,11 +8,13 @@ from collections.abc import Sequence
 
 from pydantic import ValidationError
 
-from service.cli import answer, emulate, energy, plot, scenario, serve, study
+from service.cli import answer, emulate, energy, plot, scenario, serve, study, sweep
 from service.errors import MtwfError
 from service.lab.text import printable
 
 EXTRA_BY_MODULE = {
+    "cloudpickle": "lab",
+    "loky": "lab",
     "matio": "lab",
     "matplotlib": "lab",
     "scipy": "lab",
@@ -33,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     def add_command(name: str, summary: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
-    for module in (serve, answer, scenario, plot, emulate, energy, study):
+    for module in (serve, answer, scenario, plot, emulate, sweep, energy, study):
         module.register(add_command)
     options = parser.parse_args(arguments)
     try:

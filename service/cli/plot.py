@@ -43,16 +43,24 @@ def register(add_command: AddCommand) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    chosen_figure(options)
+    note(f"wrote {options.output}")
+
+
+def chosen_figure(options: argparse.Namespace) -> "Figure":
+    """It is saved too, if there is an `output`."""
     from service.lab.plots.style import house_style
 
-    if options.output.suffix.lower() not in FORMATS:
+    if options.output and options.output.suffix.lower() not in FORMATS:
         raise InvalidRequestError(f"--output must end in one of {', '.join(FORMATS)}")
     request = read_object(options.file)
     draw = _schedule_figure if "frame_s" in request else _allocation_figure
     draw = _grants_figure if "carrier" in request else draw
     with house_style():
-        draw(options, request).savefig(options.output)
-    note(f"wrote {options.output}")
+        figure = draw(options, request)
+        if options.output:
+            figure.savefig(options.output)
+    return figure
 
 
 def _allocation_figure(options: argparse.Namespace, request: Document) -> "Figure":

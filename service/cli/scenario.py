@@ -38,11 +38,17 @@ def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    request, _ = chosen_scenario(options)
+    request = chosen_request(options)
     if options.output is None:
         sys.stdout.write(_one_row_a_line(request))
-    else:
+
+
+def chosen_request(options: argparse.Namespace) -> dict[str, Any]:
+    """It is written too, if there is an `output`."""
+    request, _ = chosen_scenario(options)
+    if options.output is not None:
         Path(options.output).write_text(_one_row_a_line(request))
+    return request
 
 
 def chosen_scenario(options: argparse.Namespace) -> tuple[dict[str, Any], Floats]:

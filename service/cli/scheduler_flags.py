@@ -38,6 +38,7 @@ def add_scheduler_flags(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help=f"run these side by side: {', '.join(SCHEDULERS)}, or all",
     )
+    parser.set_defaults(functions={})  # From Python, schedulers of one's own, by name.
     add_supply_flags(group)
     group.add_argument(
         "--active-users",
@@ -87,12 +88,16 @@ def add_scheduler_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def chosen_schedulers(options: argparse.Namespace) -> list[str]:
+    """By name: the emulator's own in its order, then the functions."""
     names, is_standard = options.scheduler or [], options.preset in STANDARD_CELLS
-    if is_standard:
+    functions = list(options.functions)
+    if is_standard and not functions:
         names = names or ["all"]
-    if not names:
+    if not (names or functions):
         refuse_flags(
-            options, ("modem", "supply", "max_sleep_s", *CONDITION_FLAGS), "needs --scheduler"
+            options,
+            ("modem", "supply", "max_sleep_s", "packets", "max_delay_s", *CONDITION_FLAGS),
+            "needs --scheduler",
         )
     if not (options.modem or is_standard):
         refuse_flags(options, MODEM_FLAGS + RECEIVER_FLAGS, "needs --modem")
@@ -104,13 +109,13 @@ def chosen_schedulers(options: argparse.Namespace) -> list[str]:
             raise InvalidRequestError(f"--scheduler {name} {cause} --preset nr")
         if name not in (*fit, "all"):
             raise InvalidRequestError(f"--scheduler {name} needs --supply")
-    if options.modem and all("reservation" in name for name in names):
+    if options.modem and not functions and all("reservation" in name for name in names):
         raise InvalidRequestError("--modem has no effect on a reservation; add another --scheduler")
-    if names and options.laps != LAPS:
+    if (names or functions) and options.laps != LAPS:
         raise InvalidRequestError("--laps does not go with --scheduler; raise --frames instead")
-    if names and len(set(options.queue_model or ())) > 1:
+    if (names or functions) and len(set(options.queue_model or ())) > 1:
         raise InvalidRequestError("--scheduler takes one --queue-model, for its reservations")
-    return [name for name in fit if name in names or "all" in names]
+    return [name for name in fit if name in names or "all" in names] + functions
 
 
 def refuse_flags(options: argparse.Namespace, names: tuple[str, ...], cause: str) -> None:

@@ -64,10 +64,11 @@ class TrafficKind(NamedTuple):
 
 
 XR_RATES_BPS, XR_PICTURES_HZ = {"xr": 8e6, "xr30": 30e6}, 60
+XR_RESERVE = 1.25  # Times the mean picture, which is larger than 99 % of them.
 
 
 def _xr(kind: str) -> TrafficKind:
-    picture_bits = 1.25 * XR_RATES_BPS[kind] / XR_PICTURES_HZ  # Larger than 99 % of them.
+    picture_bits = XR_RESERVE * XR_RATES_BPS[kind] / XR_PICTURES_HZ
     return TrafficKind(0.03, 30, _periodic(1 / XR_PICTURES_HZ, picture_bits), _periodic(0.004, 800))
 
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 PREFIXES = dict(zip(range(-5, 5), ("f", "p", "n", "u", "m", "", "k", "M", "G", "T"), strict=True))
 HALF_FRAME_KEY = "without the half-frame factor (each node sends for half of the time)"
-ENERGY_KEY = f"counting carried bits, {HALF_FRAME_KEY}"
+SENDING_SHARE = 0.5  # Of the time, for each node of the two-way relays.
+ENERGY_KEY = "what the amplifiers draw over time, for each carried bit"
 
 
 def printable(text: str) -> str:

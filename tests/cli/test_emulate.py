@@ -62,7 +62,7 @@ def test_the_report_stands_alone_and_names_stay_text(emulate, tmp_path):
 def test_schedulers_run_side_by_side_over_http(emulate, tmp_path, capsys):
     emulate("--scheduler", "all", "--modem", "--users=2", "--frames=40")
     outcomes = json.loads((tmp_path / "results.json").read_text())["schedulers"]
-    assert len(outcomes) == 6
+    assert len(outcomes) == 7
     assert len({tuple(flow["packets"] for flow in o["flows"]) for o in outcomes}) == 1
     assert len(outcomes[0]["latency_s"]) == 40
     conclusion = capsys.readouterr().out.splitlines()[-1]
@@ -118,7 +118,7 @@ def test_a_run_that_carries_nothing_still_has_a_report(emulate, tmp_path):
 @pytest.mark.parametrize("flags", ["--laps=1", "--scheduler=schedule"])
 def test_the_energy_figure_says_what_it_counts(emulate, capsys, flags):
     emulate(flags, "--frames=5")
-    assert "counting carried bits, without the half-frame factor" in capsys.readouterr().out
+    assert "what the amplifiers draw over time, for each carried bit" in capsys.readouterr().out
 
 
 def test_many_flows_are_folded_away(emulate, tmp_path):

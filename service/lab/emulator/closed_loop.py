@@ -15,6 +15,7 @@ from service.lab.emulator.outcome import Outcome, Violation, delays_by_kind, flo
 from service.lab.emulator.queues import PacketQueues, discard_late, new_queues
 from service.lab.emulator.sleep import carried_over, check_sleep
 from service.lab.emulator.standard.air import StandardAir
+from service.lab.text import SENDING_SHARE
 
 CAP_ROUNDING = 1e-6
 
@@ -117,7 +118,7 @@ class _Log:
             sum(flow.carried_bps for flow in flows),
             float(np.mean(self._power_w)),
         )
-        supply = None
+        supply, amplifier_w = None, power_w * (1 if experiment.standard else SENDING_SHARE)
         if experiment.conditions.supply:
             supply = self._meter.read(has_ideal_sleep=has_ideal_sleep)
             if self._stated_j:
@@ -139,4 +140,7 @@ class _Log:
             supply,
             self._power_w,
             self._waiting_bits,
+            amplifier_w,
+            amplifier_w / carried_bps if carried_bps else None,
+            sum(violation.frames for violation in self.violations.values()),
         )

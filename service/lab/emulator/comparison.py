@@ -1,16 +1,16 @@
 """Any scheduler by its name, each rival at its best settings, and the limit on them all."""
 
-import math
-
 import numpy as np
 
 from service.client import Client
 from service.lab.emulator.closed_loop import Scheduler, run_loop
 from service.lab.emulator.dtx_rival import DtxRival
+from service.lab.emulator.edf_rival import EdfRival
 from service.lab.emulator.experiment import Experiment
 from service.lab.emulator.frame_by_frame import FrameByFrame
 from service.lab.emulator.outcome import Outcome
 from service.lab.emulator.reservation import Reservation
+from service.lab.emulator.rival_rules import NO_LINK_W, relayed_loss_w, users_in_reach
 from service.lab.emulator.rivals import RIVALS, Rival
 from service.lab.emulator.service_calls import Calls
 from service.lab.emulator.standard.comparison import run_standard_rival
@@ -22,16 +22,15 @@ from service.numerics.arrays import Floats
 SWEPT_SNRS_DB = range(0, 29, 4)  # Of a typical link. Finer steps follow around the best.
 FINER_STEPS_DB = (2, 1, 0.5)
 DTX_SNRS_DB, DTX_STEP_DB = (14, 20), 2
-NO_LINK_W = 1e30
+CYCLING_RIVALS = {"cell-dtx": DtxRival, "edf": EdfRival}
+EDF_SNRS_DB, EDF_STEPS_DB = (0, 8), (4, 2)
 
 
 def run_scheduler(experiment: Experiment, name: str, client: Client) -> Outcome:
     if experiment.standard and name != "grants":
         return run_standard_rival(experiment, name)
-    if name in RIVALS:
-        outcome = best_of_densities(experiment, name)
-    elif name == "cell-dtx":
-        outcome = best_cell_dtx(experiment)
+    if name in (*RIVALS, *CYCLING_RIVALS):
+        outcome = _tuned_rival(experiment, name)
     else:
         calls = Calls(client)
         scheduler: Scheduler
@@ -54,61 +53,43 @@ def run_function(experiment: Experiment, name: str, answer: Answering) -> Outcom
     return run_loop(experiment, name, scheduler(experiment, answer))
 
 
-def best_of_densities(experiment: Experiment, name: str, near_w: float | None = None) -> Outcome:
-    """`near_w` is the best density of a like experiment, and may spare the coarse sweep."""
-    loss_w = _relayed_loss_w(experiment)
+def _tuned_rival(experiment: Experiment, name: str) -> Outcome:
+    loss_w = relayed_loss_w(experiment, experiment.gains_at(0.0))
+    relays = tuple(range(experiment.relay_count))
+    is_in_reach = users_in_reach(experiment, relays)
+    loss_w = loss_w[is_in_reach] if is_in_reach.any() else loss_w
     typical_w = _typical_w(loss_w)
+    sleeps = name in CYCLING_RIVALS and experiment.conditions.supply is not None
 
     def run(setting: Setting) -> Outcome:
         density_w = _density_w(experiment, typical_w, setting)
-        outcome = run_loop(experiment, name, Rival(experiment, name, density_w))
+        if name in CYCLING_RIVALS:
+            rival = CYCLING_RIVALS[name](experiment, density_w, *setting[1:])
+        else:
+            rival = Rival(experiment, name, density_w)
+        outcome = run_loop(experiment, name, rival)
         outcome.density_w = density_w
+        if sleeps:
+            outcome.cycle_frames, outcome.relays_used = setting.cycle_frames, list(setting.relays)
         return outcome
 
-    tuner, found = Tuner(run, _users_in_reach(experiment, loss_w)), []
-    if near_w is not None:
-        start = Setting(round(20 * math.log10(near_w / typical_w)) / 2)
-        found.append(tuner.refine_level(start, FINER_STEPS_DB))
-    if not found or not tuner.satisfies(found[0]):
-        found.append(tuner.refine_level(tuner.best(map(Setting, SWEPT_SNRS_DB)), FINER_STEPS_DB))
-    return tuner.outcome(tuner.best(found))
-
-
-def best_cell_dtx(experiment: Experiment) -> Outcome:
-    loss_w = _relayed_loss_w(experiment)
-    typical_w = _typical_w(loss_w)
-
-    def run(setting: Setting) -> Outcome:
-        density_w = _density_w(experiment, typical_w, setting)
-        rival = DtxRival(experiment, density_w, setting.cycle_frames, setting.relays)
-        outcome = run_loop(experiment, "cell-dtx", rival)
-        outcome.density_w, outcome.cycle_frames = density_w, setting.cycle_frames
-        outcome.relays_used = list(setting.relays)
-        return outcome
-
-    path_loss_w = np.pad(np.median(loss_w, axis=2), ((0, 0), (0, 1)), constant_values=NO_LINK_W)
-    order, tuner = relays_by_worth(path_loss_w), Tuner(run, _users_in_reach(experiment, loss_w))
-    sets = {tuple(sorted(order[:count])) for count in (len(order) // 3 + 1, len(order))}
-    starts = [Setting(snr_db, 2, relays) for snr_db in DTX_SNRS_DB for relays in sorted(sets)]
-    return tuner.outcome(tune_dtx(tuner, starts, path_loss_w, DTX_STEP_DB))
-
-
-def _relayed_loss_w(experiment: Experiment) -> Floats:
-    """(users, relays, subcarriers): what both hops together need for a unit of SNR."""
-    gains = np.maximum(experiment.gains_at(0.0).astype(float), 1e-300)
-    loss_w = experiment.problem.noise_w * (gains[0] ** -0.5 + gains[1:] ** -0.5) ** 2
-    return np.asarray(np.minimum(loss_w, NO_LINK_W))
+    tuner = Tuner(run, int(is_in_reach.sum()))
+    if sleeps:
+        path_w = np.pad(np.median(loss_w, axis=2), ((0, 0), (0, 1)), constant_values=NO_LINK_W)
+        order = relays_by_worth(path_w)
+        sets = {tuple(sorted(order[:count])) for count in (len(order) // 3 + 1, len(order))}
+        starts = [Setting(snr_db, 2, chosen) for snr_db in DTX_SNRS_DB for chosen in sorted(sets)]
+        return tuner.outcome(tune_dtx(tuner, starts, path_w, DTX_STEP_DB))
+    snrs_db, steps_db = (
+        (EDF_SNRS_DB, EDF_STEPS_DB) if name == "edf" else (SWEPT_SNRS_DB, FINER_STEPS_DB)
+    )
+    start = tuner.best(Setting(snr_db, 1, relays) for snr_db in snrs_db)
+    return tuner.outcome(tuner.refine_level(start, steps_db))
 
 
 def _typical_w(loss_w: Floats) -> float:
     best_w = loss_w.min(axis=1)
     return float(np.median(best_w[best_w < NO_LINK_W])) / 2 if best_w.min() < NO_LINK_W else 1.0
-
-
-def _users_in_reach(experiment: Experiment, loss_w: Floats) -> int:
-    """Those who could get an SNR of 1 somewhere, with the smallest cap on each hop."""
-    most_w = min(2 * experiment.problem.max_power_w.min(), NO_LINK_W)
-    return int((loss_w.min(axis=(1, 2)) < most_w).sum())
 
 
 def _density_w(experiment: Experiment, typical_w: float, setting: Setting) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from service.lab.emulator.outcome import LATE_SHARE_ALLOWED, FlowOutcome, Outcome
-from service.lab.emulator.schedulers import OURS, described
+from service.lab.emulator.schedulers import OURS, SCHEDULERS, described
 from service.lab.emulator.supply_text import Table, detail_tables
 from service.lab.emulator.tuning import SATISFIED_SHARE
 from service.lab.text import ENERGY_KEY, si, table
@@ -24,8 +24,9 @@ COLUMNS = {
     "kWh a day": "The energy of 24 hours at that power.",
     "supply / limit": "The limit is a proved least supply power for the same mean rates on a still "
     "channel, at Shannon's rates and without deadlines.",
-    "power": "The mean of the nodes' transmit powers, each over its amplifier's efficiency.",
-    "energy per bit": f"Mean power over rate, {ENERGY_KEY}.",
+    "amplifiers": "The power that all nodes radiate, each over its amplifier's efficiency, as a "
+    "mean over time. It is part of the supply's power.",
+    "energy per bit": f"{ENERGY_KEY.capitalize()}.",
     "power / limit": "The limit is the proved least power for the same mean rates on a still "
     "channel, at Shannon's rates with the cell's SNR gap, and without caps or deadlines.",
     "block errors": "The share of first tries that are lost, in the second half of the run.",
@@ -74,7 +75,9 @@ def comparison_text(comparison: Comparison) -> str:
 def conclusion(outcomes: Sequence[Outcome]) -> str:
     """Two sentences: on the first scheduler, and on the best of the others."""
     first, *others = outcomes
-    opening = f"{_label(first)[0].upper()}{_label(first)[1:]} satisfies {_satisfied(first)} users"
+    name = _label(first)
+    name = name[0].upper() + name[1:] if first.scheduler in SCHEDULERS else name
+    opening = f"{name} satisfies {_satisfied(first)} users"
     late = f"Of all packets, {_percent(first.late_share)} are late."
     if not first.energy_j_per_bit:
         return f"{opening}, and carries no bits. {late}"
@@ -83,7 +86,7 @@ def conclusion(outcomes: Sequence[Outcome]) -> str:
             f" on {si(first.supply.mean_w, 'W', 3)}, or {first.supply.kwh_per_day:.3g} kWh a day."
         )
     else:
-        opening += f" with {si(first.energy_j_per_bit, 'J', 3)} per carried bit."
+        opening += f" with {si(first.amplifier_j_per_bit, 'J', 3)} per carried bit."
     others = [other for other in others if other.energy_j_per_bit]
     if not others:
         return f"{opening} {late}"
@@ -104,6 +107,8 @@ def caveats(comparison: Comparison) -> list[str]:
             f"The run is too short to tell who is satisfied: {si(run_s, 's')} beside a delay "
             f"budget of {si(comparison.longest_budget_s, 's')}. Raise --frames."
         )
+    if broken := [f"{_label(o)}, in {o.violation_frames}" for o in outcomes if o.violations]:
+        found.append(f"Frames that broke a rule carried nothing: {'; '.join(broken)}.")
     if ideal := [_label(o) for o in outcomes if o.supply and o.supply.has_ideal_sleep]:
         found.append(
             f"Credited with ideal sleep in each pause, as it orders none: {'; '.join(ideal)}."
@@ -178,8 +183,8 @@ def _summary_cells(outcome: Outcome) -> dict[str, str]:
         "supply / limit": f"{supply.mean_w / supply.limit_w:.2f}"
         if supply and supply.limit_w
         else "-",
-        "power": si(outcome.mean_power_w, "W", 3),
-        "energy per bit": si(outcome.energy_j_per_bit, "J", 3),
+        "amplifiers": si(outcome.amplifier_w, "W", 3),
+        "energy per bit": si(outcome.amplifier_j_per_bit, "J", 3),
         "power / limit": f"{outcome.mean_power_w / limit_w:.2f}" if limit_w else "-",
         "block errors": "-" if errors is None else _percent(errors),
         "stated": "-" if stated is None else _percent(stated),

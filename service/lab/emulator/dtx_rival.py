@@ -39,8 +39,7 @@ class DtxRival(Rival):
         self, report: RelayReport, gains: Floats, need_bits: Floats
     ) -> tuple[int, Assignment]:
         if not need_bits.any():
-            blocks, flows = np.zeros(gains.shape[2], np.int32), np.zeros(len(need_bits), np.int32)
-            return 1, (blocks, blocks, np.zeros((len(blocks), 3)), need_bits, flows)
+            return 1, self._nothing()
         low, high, parts, tried = 1, self._parts, self._last_parts, dict[int, Assignment]()
         while low < high:
             tried[parts] = self._assign(report, gains, parts)

@@ -15,6 +15,7 @@ from service.client import Document
 from service.errors import InvalidRequestError
 from service.lab.emulator.channel import Channel
 from service.lab.emulator.controller import GainsAt
+from service.lab.emulator.given_traffic import RECORDED_KIND, Recordings, scaled
 from service.lab.emulator.standard.cell import StandardCell
 from service.lab.emulator.supplies import SupplyProfile
 from service.lab.emulator.traffic import BEST_EFFORT_KINDS, Arrivals, draw_arrivals
@@ -43,6 +44,8 @@ class Conditions:
     active_users: Sequence[int] = ()  # How many have traffic, in each equal part of the run.
     stated_doppler_factor: float = 1.0  # What the schedulers are told, over the truth.
     wideband_reports: bool = False  # A user's link is reported by its mean over the band.
+    recordings: Recordings | None = None
+    load_scale: float = 1.0
 
     @property
     def run_s(self) -> float:
@@ -123,6 +126,16 @@ def new_experiment(
     if conditions.supply:
         radio = (request.radio or Radio()).model_copy(update=conditions.supply.efficiencies)
         request = request.model_copy(update={"radio": radio})
+    recordings, modelled = conditions.recordings, list(request.services)
+    if recordings:
+        user_ids: list[str | None] = [user.id for user in request.channels.users or ()] or [None]
+        if len(recordings.traces) > len(user_ids):
+            raise InvalidRequestError(
+                f"there are {len(recordings.traces)} packet traces for {len(user_ids)} user(s)"
+            )
+        modelled = modelled if recordings.keeps_services else []
+        request = request.model_copy(update={"services": modelled + recordings.services(user_ids)})
+    request = scaled(request, conditions.load_scale)
     problem, frame_s = to_problem(request, Limits()), conditions.frame_s
     if not problem.services:
         raise InvalidRequestError.at("services", "is empty, so there is nothing to emulate")
@@ -133,10 +146,15 @@ def new_experiment(
     arrivals, max_delay_s, names = [], [], []
     for index, service in enumerate(problem.services):
         kind = kinds[index % len(kinds)] if kinds else None
+        kind = kind if index < len(modelled) else RECORDED_KIND
         names.append(kind or service.id.removeprefix(f"{request.services[index].user}-"))
         for direction, flow in enumerate(service.flows):
-            rng = np.random.default_rng([conditions.seed, index, direction])
-            drawn = draw_arrivals(flow, kind, direction, frame_s, conditions.run_s, rng)
+            if recordings and kind == RECORDED_KIND:
+                run = conditions.run_s, conditions.seed, conditions.load_scale
+                drawn = recordings.arrivals(service.user, direction, *run)
+            else:
+                rng = np.random.default_rng([conditions.seed, index, direction])
+                drawn = draw_arrivals(flow, kind, direction, frame_s, conditions.run_s, rng)
             arrivals.append(_while_active(drawn, service.user, conditions))
             max_delay_s.append((kind not in BEST_EFFORT_KINDS and service.max_delay_s) or math.inf)
     band = problem.bandwidth_hz, len(problem.noise_w)

@@ -64,6 +64,10 @@ class Outcome:
     supply: SupplyOutcome | None
     frame_power_w: list[float]
     frame_waiting_bits: list[float]
+    # True means over time. The other powers here count a node as if it sent in both halves.
+    amplifier_w: float
+    amplifier_j_per_bit: float | None
+    violation_frames: int
     density_w: float | None = None  # A rival's,
     cycle_frames: int | None = None  # and with cell DTX,
     relays_used: list[int] | None = None  # likewise.
@@ -74,7 +78,7 @@ class Outcome:
     @property
     def cost(self) -> float:
         """What a comparison goes by: the supply's power, or else the energy for each bit."""
-        return self.supply.mean_w if self.supply else self.energy_j_per_bit or math.inf
+        return self.supply.mean_w if self.supply else self.amplifier_j_per_bit or math.inf
 
 
 def flow_outcome(

@@ -22,6 +22,8 @@ summary { cursor: pointer; margin: .5rem 0 }
 dl { display: grid; grid-template-columns: max-content auto; gap: .2rem 1.5rem }
 dt { color: #5a6675 } dd { margin: 0 }
 .conclusion { font-size: 1.2rem }
+.key { color: #5a6675; margin-top: 0 }
+h2 { margin: 1.2rem 0 .3rem; font-size: 1.2rem }
 .warning { background: #fff4d6; padding: .5rem .8rem }
 img { max-width: 100% }
 """

@@ -18,6 +18,7 @@ from service.lab.emulator.reservation_text import (
     totals,
 )
 from service.lab.plots.style import house_style, in_units, label, new_figure
+from service.lab.text import SENDING_SHARE
 
 MOST_FLOWS_SHOWN = 24
 
@@ -100,9 +101,14 @@ def _draw_loop(runs: Sequence[RunReport], frame_s: float) -> Figure:
     power, latency = figure.subplots(1, 2, width_ratios=[2, 1])
     for run in runs:
         time_s = frame_s * np.arange(len(run.frame_power_w))
-        power.plot(time_s, run.frame_power_w, linewidth=0.8, label=run.queue_model)
+        power.plot(
+            time_s,
+            SENDING_SHARE * np.array(run.frame_power_w),
+            linewidth=0.8,
+            label=run.queue_model,
+        )
         latency.ecdf(run.latency_s)
-    power.set(xlabel="Emulated time (s)", ylabel="Total power", ylim=(0, None))
+    power.set(xlabel="Emulated time (s)", ylabel="Amplifiers", ylim=(0, None))
     latency.set(xlabel="Latency of /allocate", ylabel="Share of requests", xscale="log")
     in_units(power.yaxis, "W")
     in_units(latency.xaxis, "s")

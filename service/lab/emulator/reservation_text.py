@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from service.lab.emulator.delay_estimates import CONFIDENCE, Estimate
 from service.lab.emulator.reservation_run import FlowReport, RunReport
-from service.lab.text import ENERGY_KEY, printable, si, table
+from service.lab.text import ENERGY_KEY, SENDING_SHARE, printable, si, table
 
 TEXT_COLUMNS = 2
 MOST_FLOWS_NAMED = 8
@@ -28,7 +28,7 @@ KEY = (
 
 
 def conclusion(runs: Sequence[RunReport]) -> str:
-    energies = " and ".join(si(run.energy_j_per_bit, "J", 3) for run in runs)
+    energies = " and ".join(_bit_energy(run) for run in runs)
     return f"With rates {'; '.join(map(_verdicts, runs))}. A carried bit takes {energies}."
 
 
@@ -74,8 +74,8 @@ def flow_cells(flow: FlowReport) -> list[str]:
 def totals(run: RunReport) -> dict[str, str]:
     failures = ", ".join(f"{count} {code}" for code, count in run.failures.items())
     return {
-        "mean power": si(run.mean_power_w, "W", 3),
-        "energy per bit": f"{si(run.energy_j_per_bit, 'J', 3)}, {ENERGY_KEY}",
+        "amplifiers": si(SENDING_SHARE * run.mean_power_w, "W", 3),
+        "energy per bit": f"{_bit_energy(run)}, {ENERGY_KEY}",
         "request latency": (
             f"median {si(run.median_latency_s, 's', 3)}, p99 {si(run.p99_latency_s, 's', 3)}"
         ),
@@ -102,3 +102,7 @@ def _interval(estimate: Estimate | None) -> str:
         for delay_s in (estimate.value_s, estimate.low_s, estimate.high_s)
     )
     return f"{value} [{low}, {high}] {unit}"
+
+
+def _bit_energy(run: RunReport) -> str:
+    return si(run.energy_j_per_bit and SENDING_SHARE * run.energy_j_per_bit, "J", 3)

@@ -1,7 +1,7 @@
 """What the rivals of both networks share: fair weights, trust in old reports, and cell DTX."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from scipy.special import j0
@@ -9,9 +9,10 @@ from scipy.special import j0
 from service.lab.emulator.decisions import Report, Sleep, Work
 from service.lab.emulator.experiment import Experiment
 from service.lab.emulator.sleep import sleeps_after_work
-from service.numerics.arrays import Floats
+from service.numerics.arrays import Bools, Floats
 
 AVERAGED_FRAMES = 100
+NO_LINK_W = 1e30
 BEST_EFFORT_URGENCY = 0.1  # M-LWDF's -ln(δ) W / D for a queue without a deadline.
 
 
@@ -61,6 +62,20 @@ def trust_in_reports(experiment: Experiment) -> Floats:
     """By user: how its reported gains correlate with those in the middle of the frame."""
     age_s = experiment.conditions.feedback_delay_s + experiment.conditions.frame_s / 2
     return np.asarray(j0(2 * math.pi * experiment.stated_doppler_hz * age_s) ** 2)
+
+
+def relayed_loss_w(experiment: Experiment, gains: Floats) -> Floats:
+    """(users, relays, subcarriers): what both hops together need for a unit of SNR."""
+    roots = 1 / np.sqrt(np.maximum(gains, 1e-300, dtype=float))
+    loss_w = experiment.problem.noise_w * (roots[0] + roots[1:]) ** 2
+    return np.asarray(np.minimum(loss_w, NO_LINK_W))
+
+
+def users_in_reach(experiment: Experiment, relays: Sequence[int]) -> Bools:
+    """Those who could get an SNR of 1 somewhere, with the smallest cap on each hop."""
+    loss_w = relayed_loss_w(experiment, experiment.gains_at(0.0)[:, list(relays)])
+    most_w = min(2 * experiment.problem.max_power_w.min(), NO_LINK_W)
+    return np.asarray(loss_w.min(axis=(1, 2), initial=NO_LINK_W) < most_w)
 
 
 class DtxCycle:

@@ -53,14 +53,21 @@ class Rival:
 
     def _assign(self, report: RelayReport, gains: Floats, parts: int) -> Assignment:
         """For a window of that many parts of the frame."""
-        radio = self._radio._replace(
-            bits_per_nat=self._radio.bits_per_nat * parts / self._parts,
-            formats=self._radio.formats._replace(cycles=float(parts)),
-        )
         need_bits, weights = self._shares.need_bits(report), self._shares.weights(report)
         margin = 10 ** ((report.margin_db + self._margin_db) / 10)
         turn = report.frame + 1 if self._name == "round-robin" else -1
-        return assign_blocks(radio, gains, need_bits, weights, margin, turn)
+        return assign_blocks(self._window(parts), gains, need_bits, weights, margin, turn)
+
+    def _window(self, parts: int) -> Radio:
+        return self._radio._replace(
+            bits_per_nat=self._radio.bits_per_nat * parts / self._parts,
+            formats=self._radio.formats._replace(cycles=float(parts)),
+        )
+
+    def _nothing(self) -> Assignment:
+        blocks, flows = len(self._radio.noise_w), 2 * self._experiment.problem.user_count
+        user, relay = np.zeros((2, blocks), np.int32)
+        return user, relay, np.zeros((blocks, 3)), np.zeros(flows), np.zeros(flows, np.int32)
 
     def _send(self, report: RelayReport, assignment: Assignment, parts: int) -> RelayDecision:
         experiment, (user, relay, power_w, bits, mcs) = self._experiment, assignment

@@ -1,5 +1,7 @@
 """The schedulers that the emulator can run, by name."""
 
+import itertools
+from collections.abc import Iterable
 from typing import NamedTuple
 
 
@@ -45,6 +47,13 @@ SCHEDULERS = {
         "A rival, modified largest weighted delay first: proportional fair, weighted by "
         "how much of its delay budget the oldest packet has used.",
     ),
+    "edf": Described(
+        "EDF",
+        "#8a5a2b",
+        "A rival, earliest deadline first with power control: each link has a steady rate, the "
+        "lowest MCS that holds it, and powers that invert the channel. With a supply, it sleeps "
+        "as cell DTX does.",
+    ),
     "urgent-first": Described(
         "urgent first",
         "#d98c00",
@@ -61,8 +70,14 @@ SCHEDULERS = {
 STANDARD_SCHEDULERS = ("grants", "proportional-fair", "urgent-first", "cell-dtx")
 RELAY_SCHEDULERS = tuple(name for name in SCHEDULERS if name not in ("grants", "urgent-first"))
 OURS = ("schedule", "grants")
+FUNCTION_COLOURS = ("#00838f", "#e0457b", "#7a8b00", "#37474f")
 NEED_SUPPLY = ("schedule-radiated", "cell-dtx")
 
 
 def described(name: str) -> Described:
-    return SCHEDULERS.get(name) or Described(name, "#00838f", "A function of the user's own.")
+    return SCHEDULERS.get(name) or Described(name, "", "A function of the user's own.")
+
+
+def colours(names: Iterable[str]) -> dict[str, str]:
+    spare = itertools.cycle(FUNCTION_COLOURS)
+    return {name: described(name).colour or next(spare) for name in dict.fromkeys(names)}

@@ -6,7 +6,7 @@ import numpy as np
 
 from service.errors import InvalidRequestError
 from service.lab.emulator.packets import MOST_EVENTS, bursts_hz, bursty_arrivals_s
-from service.lab.presets import XR_PICTURES_HZ, XR_RATES_BPS
+from service.lab.presets import XR_RATES_BPS, XR_RESERVE
 from service.model.problem import Flow
 from service.model.queueing import PeriodicTraffic, Traffic
 from service.numerics.arrays import Floats
@@ -41,7 +41,7 @@ def draw_arrivals(
     if isinstance(traffic, Traffic):
         time_s, bits = _bursty(traffic, kind in BEST_EFFORT_KINDS, duration_s, rng)
     else:
-        _check_count(duration_s / traffic.period_s)
+        check_count(duration_s / traffic.period_s)
         time_s = np.arange(rng.random() * traffic.period_s, duration_s, traffic.period_s)
         bits = np.full(len(time_s), traffic.packet_bits)
     if kind == "voip":
@@ -50,7 +50,7 @@ def draw_arrivals(
     elif kind in XR_RATES_BPS and direction == 0:
         time_s = time_s + _cut_normal(JITTER_S, JITTER_CUT_S, len(time_s), rng)
         scale = 1 + _cut_normal(SIZE_DEVIATION, SIZE_CUT, len(time_s), rng)
-        bits = scale * XR_RATES_BPS[kind] / XR_PICTURES_HZ
+        bits = scale * bits / XR_RESERVE
     is_kept = (time_s >= 0) & (time_s < duration_s) & (bits > 0)
     return Arrivals(time_s[is_kept], np.ceil(bits[is_kept]))
 
@@ -60,7 +60,7 @@ def _bursty(traffic: Traffic, has_one_size: bool, duration_s: float, rng: Genera
         min(LEAD_IN_BURSTS / traffic.burst_end_hz, 10 * duration_s) if bursts_hz(traffic) else 0
     )
     events_hz = traffic.mean_rate_bps / traffic.mean_packet_bits + bursts_hz(traffic)
-    _check_count(events_hz * (lead_s + duration_s))
+    check_count(events_hz * (lead_s + duration_s))
     time_s = bursty_arrivals_s(traffic, lead_s + duration_s, rng) - lead_s
     scale = np.ones(len(time_s)) if has_one_size else rng.exponential(size=len(time_s))
     return Arrivals(time_s, scale * traffic.mean_packet_bits)
@@ -78,7 +78,7 @@ def _cut_normal(deviation: float, cut: float, count: int, rng: Generator) -> Flo
     return values
 
 
-def _check_count(packets: float) -> None:
+def check_count(packets: float) -> None:
     if packets > MOST_EVENTS:
         raise InvalidRequestError(
             f"one flow would have {packets:.3g} packets, but the emulator holds {MOST_EVENTS:,}; "

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from pydantic import BaseModel
 
 from service.client import Document
 from service.lab.emulator.decisions import BrokenRuleError, Decision, Report, Sleep, require
@@ -13,7 +14,7 @@ from service.model.problem import DIRECTIONS
 from service.numerics.arrays import Floats
 
 # It takes the keywords of the Python client's call, and may answer None for a silent frame.
-Answering = Callable[[Document], Document | None]
+Answering = Callable[[Document], Document | BaseModel | None]
 
 BITS_ROUNDING = 1e-6
 
@@ -64,6 +65,8 @@ class WireScheduler(abc.ABC):
         answer = self._answer(request)
         if answer is None:
             return None
+        if isinstance(answer, BaseModel):  # The Python client's.
+            answer = answer.model_dump(exclude_none=True)
         try:
             if answer.get("state"):
                 self._options["state"] = answer["state"]

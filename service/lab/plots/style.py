@@ -2,10 +2,13 @@
 
 import contextlib
 import io
+import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Literal
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
@@ -14,6 +17,7 @@ from service.lab.text import printable
 
 DOTS_PER_INCH = 110
 LONGEST_LABEL = 24
+WIDEST_LINEAR_RATIO = 12
 
 
 @contextlib.contextmanager
@@ -60,3 +64,10 @@ def in_units(axis: Axis, unit: str) -> None:
         axis.set_major_locator(LogLocator(subs=steps) if ratio > 5 else MaxNLocator(5))
         axis.set_minor_formatter(NullFormatter())
     axis.set_major_formatter(EngFormatter(unit))
+
+
+def show_all(axes: Axes, which: Literal["x", "y"], values: Iterable[float | None]) -> None:
+    """Start an axis at 0; or make it logarithmic, if one value would flatten the rest."""
+    positive = [value for value in values if value and 0 < value < math.inf]
+    is_wide = bool(positive) and max(positive) > WIDEST_LINEAR_RATIO * min(positive)
+    axes.set(**{f"{which}scale": "log"} if is_wide else {f"{which}lim": (0, None)})

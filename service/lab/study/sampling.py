@@ -2,19 +2,15 @@
 
 import math
 from collections.abc import Iterable
-from concurrent.futures import FIRST_EXCEPTION, wait
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
-from tqdm import tqdm
 
-from service.lab.study.executors import on_all_cores, on_cluster
+from service.lab.executors import run_all
 from service.lab.study.experiments import CURVES, Experiment, Point, draw_powers_w
 from service.numerics.arrays import Floats
 from service.workers.warm_up import warm_up_aloud
-
-CHECK_INTERVAL_S = 1
 
 
 @dataclass(frozen=True)
@@ -52,25 +48,12 @@ def run_experiments(
 def _sample(
     points: Iterable[Point], draws: int, seed: int, scheduler: str | None
 ) -> dict[Point, list[Floats]]:
-    with on_all_cores() if scheduler is None else on_cluster(scheduler) as (executor, check):
-        futures = {
-            point: [executor.submit(_draw, point, seed, draw) for draw in range(draws)]
-            for point in points
-        }
-        pending = {future for group in futures.values() for future in group}
-        try:
-            with tqdm(total=len(pending), unit="draw", disable=None) as progress:
-                while pending:
-                    finished, pending = wait(pending, CHECK_INTERVAL_S, FIRST_EXCEPTION)
-                    for future in finished:
-                        future.result()
-                    progress.update(len(finished))
-                    if not finished:
-                        check()
-        finally:
-            for future in pending:
-                future.cancel()
-        return {point: [future.result() for future in group] for point, group in futures.items()}
+    power_w = {point: [np.empty(0)] * draws for point in points}
+    tasks = [(point, seed, draw) for point in power_w for draw in range(draws)]
+    for place, drawn_w in run_all(_draw, tasks, scheduler, unit="draw"):
+        point, _, draw = tasks[place]
+        power_w[point][draw] = drawn_w
+    return power_w
 
 
 def _draw(point: Point, seed: int, draw: int) -> Floats:

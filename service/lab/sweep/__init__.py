@@ -1,0 +1,1 @@
+"""Many emulations: their record, their statistics, and their table and figure."""
