@@ -82,6 +82,7 @@ WINDOW_STEPS = 5  # Of dual prices. The energy hardly depends on the last of the
 
 # Lost blocks. A packet spans up to ten of them, and 2 % of packets may be late.
 LATE_BLOCK_SHARE = 0.002
+SMALL_GRANT_SAFETY = 10.0  # A small grant cuts even the rest of a packet into many blocks.
 
 # Moving users.
 SHORTFALL_SHARE = 0.1  # Without a modem: of the grants, those that may carry less than their bits.
@@ -94,4 +95,5 @@ FEW_COLUMNS = 16  # A grant on fewer needs a margin of its own already in the se
 SPREAD_COLUMNS = 8  # So many of a grant's first columns are picked to lie apart:
 CROWDING = 1.0  # each counts as dearer by this times its correlation with an earlier one.
 EVENNESS = 2.0  # Fading rewards even SNRs, as if β were this much less than the SNR.
+COMB_DEPTH = 0.9  # The most by which a subcarrier seems dearer, so that wide grants interleave.
 MARGIN_ROUNDS = 16  # Three are the rule; the lowest error rates take many.

@@ -158,7 +158,7 @@ def test_the_last_of_too_few_tries_is_safer(motion):
         answer = schedule(frame(rayleigh(1, 8), [service], modem=TEN_PERCENT, motion=motion))
         return answer["grants"][0]["bler"]
 
-    assert [bler(0.005), bler(0.015)] == pytest.approx([0.1, 0.02], rel=0.15)
+    assert [bler(0.005), bler(0.015)] == pytest.approx([0.1, 0.002], rel=0.15)
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ from service.scheduling.two_way.curves import sum_segments
 from service.scheduling.two_way.formats import Format, format_of
 from service.scheduling.two_way.frame import Airtime, Frame, Grant, Rows
 from service.scheduling.two_way.hops import hops_of, nodes_of
-from service.scheduling.two_way.motion import narrow_margins
+from service.scheduling.two_way.markups import search_markups
 from service.scheduling.two_way.search import Search
 from service.scheduling.two_way.transmission import new_transmission
 from service.scheduling.two_way.window import Window, plan_window, sample_columns
@@ -92,7 +92,9 @@ class TwoWayAllocator:
         self._first_weights = hops.own_weights * markup
         waiting_bits = backlog.waiting_bits[links]
         bits = np.maximum(backlog.likely_bits[links], 0.03 * waiting_bits) + 1e-300
-        markups = narrow_margins(self._format.fading, len(self._users)), self._format.last_markup
+        markups = search_markups(
+            self._format.fading, self._format.last_share, *hops.user_root.shape[::2]
+        )
         self._table = new_costs(hops, bits[::2] / (bits[::2] + bits[1::2]), *markups)
         tabulate(hops, hops.own_weights, self._table)
         self._flat, self._tabulated_at = new_flat_cell(self._table), hops.own_weights

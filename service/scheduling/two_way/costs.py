@@ -18,6 +18,7 @@ from service.numerics.logarithm import inline_log
 OFF = -1  # The owner of a subcarrier that is not in use.
 DEAD_LOSS_W = 1e50  # A hop that loses more is no link at all.
 DEAD_ROOT = 1e40  # Stands for an infinite loss, so that no product becomes NaN.
+NO_MARKUP = np.zeros((0, 0))
 
 
 class Hops(NamedTuple):
@@ -38,7 +39,7 @@ class Costs(NamedTuple):
     log_floor: Floats  # (links, subcarriers)
     downlink_share: Floats  # (users,): the part of its SNR that is expected on the downlink
     log_narrow: Floats  # (users, counts from 0): added to a user's log floors on so few subcarriers
-    last_markup: float  # On the last subcarrier's floors, where that is a short group.
+    markup: Floats  # (users, subcarriers), or empty: factors on the floors that steer the search
 
 
 @kernel
@@ -55,14 +56,14 @@ def loss_roots(noise_w: Floats, gain: Floats, matrices: Ints) -> Floats:
 
 
 def new_costs(
-    hops: Hops, downlink_share: Floats, log_narrow: Floats | None = None, last_markup: float = 1.0
+    hops: Hops, downlink_share: Floats, log_narrow: Floats | None = None, markup: Floats = NO_MARKUP
 ) -> Costs:
     users, _, subcarriers = hops.user_root.shape
     floor, log_floor = np.empty((2, 2 * users, subcarriers))
     relay = np.empty((users, subcarriers), np.int32)
     opening = np.empty((users, subcarriers))
     log_narrow = np.zeros((users, 1)) if log_narrow is None else log_narrow
-    return Costs(relay, opening, floor, log_floor, downlink_share, log_narrow, last_markup)
+    return Costs(relay, opening, floor, log_floor, downlink_share, log_narrow, markup)
 
 
 @inline_kernel
@@ -134,7 +135,8 @@ def tabulate(hops: Hops, weights: Floats, costs: Costs) -> None:
             cost_down, cost_up = snr_costs(path, drive, 1 / drive)
             down[n], up[n] = gap_down * cost_down, gap_up * cost_up
             opening[n] = drive if max(bs_root[n], user_root[n]) < DEAD_ROOT else math.inf
-        down[-1], up[-1] = down[-1] * costs.last_markup, up[-1] * costs.last_markup
+        for n in range(costs.markup.shape[1]):
+            down[n], up[n] = down[n] * costs.markup[user, n], up[n] * costs.markup[user, n]
         vector_log(down, costs.log_floor[2 * user])
         vector_log(up, costs.log_floor[2 * user + 1])
 

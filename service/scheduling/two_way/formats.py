@@ -31,7 +31,7 @@ class Format(Protocol):
     bits_per_nat: float
     snr_gap: Floats  # (links,)
     max_nats: float
-    last_markup: float  # What makes up for the last column being short.
+    last_share: float  # The last column's width over another's.
     active_s: float
     fading: Fading | None
 
@@ -69,7 +69,7 @@ def format_of(frame: Frame, links: Ints, relays: Ints) -> Format:
 
 class ShannonRates:
     def __init__(self, frame: Frame, target_score: Floats, fading: Fading | None) -> None:
-        self._target_score, self.fading, self.last_markup = target_score, fading, 1.0
+        self._target_score, self.fading, self.last_share = target_score, fading, 1.0
         self.bits_per_nat = frame.cell.bps_per_nat * frame.duration_s
         self.snr_gap = np.full(len(target_score), frame.cell.snr_gap)
         self.max_nats = min(frame.cell.max_nats, MOST_BITS_PER_SYMBOL * math.log(2))
@@ -117,8 +117,7 @@ class TransportBlocks:
         self._modem, self._blocks = modem, modem.column_blocks(columns)
         self._target_score, self.fading = target_score, fading
         self._thresholds = new_thresholds(modem, columns, margin, target_score, fading)
-        # Once for its lesser noise, and once so that it goes to a user with few bits.
-        self.last_markup = self._thresholds.last_share**-2
+        self.last_share = self._thresholds.last_share
         self.bits_per_nat = modem.symbols_per_column / math.log(2)
         gap, self.max_nats = _as_shannon(modem, columns)
         self.snr_gap, self._cycle_s = gap * margin, frame.duration_s / modem.cycles_per_frame

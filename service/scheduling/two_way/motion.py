@@ -23,18 +23,14 @@ def on_planning_gains(frame: Frame, history: History) -> Frame:
     if frame.motion is None:
         return frame
     fading, gains = read_reports(frame, frame.motion, history), np.empty_like(frame.cell.user_gain)
-    _plan(fading, fading_margins(frame.loss_target), tuning.USUAL_LOAD, gains)
+    _plan(fading, fading_margins(frame.loss_target), gains)
     return replace(frame, cell=replace(frame.cell, user_gain=gains), fading=fading)
 
 
-def narrow_margins(fading: Fading | None, users: int) -> Floats:
-    return np.zeros((users, 1)) if fading is None else fading.log_narrow
-
-
 @kernel
-def _plan(fading: Fading, margins: Margins, load: float, gains: Floats) -> None:
+def _plan(fading: Fading, margins: Margins, gains: Floats) -> None:
     for user, trust in enumerate(fading.trust):
-        caution = _tabulate_margins(fading, user, margins, load) if trust < 1 else 0.0
+        caution = _tabulate_margins(fading, user, margins) if trust < 1 else 0.0
         for relay, scattered in enumerate(fading.scattered[user]):
             reported, planned = fading.reported[user, relay], gains[user, relay]
             for n in range(len(planned)):
@@ -44,7 +40,7 @@ def _plan(fading: Fading, margins: Margins, load: float, gains: Floats) -> None:
 
 
 @hot_kernel
-def _tabulate_margins(fading: Fading, user: int, margins: Margins, load: float) -> float:
+def _tabulate_margins(fading: Fading, user: int, margins: Margins) -> float:
     """Fills in `log_narrow`. Returns a wide grant's margin on the hop, less 1, for each unit of
     the gain's relative variance."""
     trust, narrow = fading.trust[user], fading.log_narrow[user]
@@ -53,7 +49,7 @@ def _tabulate_margins(fading: Fading, user: int, margins: Margins, load: float) 
     for columns in range(1, len(narrow)):
         # The relays in use fade apart, and the usual grant goes through two.
         diversity = ageing.Diversity(float(columns), band.neighbourly, fading.common[user] / 2)
-        narrow[columns] = log_margin(margins, load, 0.0, steady, diversity)
+        narrow[columns] = log_margin(margins, tuning.USUAL_LOAD, 0.0, steady, diversity)
     wide = narrow[-1]
     for columns in range(1, len(narrow)):  # The fixed hop, which has half of the noise, needs none.
         narrow[columns] = math.log((1 + math.exp(narrow[columns] - wide)) / 2)

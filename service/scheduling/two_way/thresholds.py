@@ -11,7 +11,7 @@ from service.numerics.arrays import Floats
 from service.numerics.compiled import inline_kernel
 from service.scheduling import tuning
 from service.scheduling.two_way.frame import Fading
-from service.scheduling.two_way.motion import narrow_margins
+from service.scheduling.two_way.markups import narrow_margins
 from service.scheduling.two_way.transmission import Transmission
 
 
