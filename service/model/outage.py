@@ -65,10 +65,12 @@ def error_score(
     `1 / snr = 1 / hop's SNR + 1 / ceiling`, so a direct link's ceiling is infinite.
     """
     threshold, beta, count = curve.median_snr, curve.eesm_beta, len(steady)
-    mean_term = 0.0
+    mean_terms = ceiling_terms = 0.0
     for n in range(count):
-        mean_term += math.exp(-1 / (1 / (steady[n] + scattered[n]) + 1 / ceiling[n]) / beta) / count
-    depth = min(threshold / (-beta * math.log(min(max(mean_term, 1e-300), 1 - 1e-16))), 1.0)
+        mean_terms += math.exp(-1 / (1 / (steady[n] + scattered[n]) + 1 / ceiling[n]) / beta)
+        ceiling_terms += math.exp(-ceiling[n] / beta)
+    unfaded = _effective_snr(beta, mean_terms / count)
+    depth = min(threshold / unfaded, 1.0)
 
     # Each block's term is an exponential in its hop's SNR: without a ceiling exactly, and with one
     # to the second order about a fade that just loses the grant.
@@ -86,10 +88,8 @@ def error_score(
         variances += weight * weight * variance
         steady_sum += weight * first * rate * steady[n]
         total_sum += weight * first * rate * (steady[n] + scattered[n])
-    if bound <= 0 or total_sum == 0:
-        return SURE_SCORE if mean == 0 < bound else -SURE_SCORE
-    if bound >= weights:
-        return SURE_SCORE
+    if not 0 < bound < weights or total_sum == 0:
+        return math.log(unfaded / threshold) / curve.deviation
     excess = count * variance_share(diversity, (deviations / max(mean, 1e-150)) ** 2) - 1
     if excess > 0 and count > 1:
         variance = variances + (deviations**2 - variances) * excess / (count - 1)
@@ -98,7 +98,10 @@ def error_score(
     needed = math.log(weights / bound)
     stretch = threshold / beta * count * math.exp(-threshold / beta) / (bound * needed)
     moments = mean / weights, variance / weights**2
-    return _score(*moments, steady_sum / total_sum, needed, curve.deviation * stretch)
+    score = _score(*moments, steady_sum / total_sum, needed, curve.deviation * stretch)
+    # Where the other hop is the weak one, the expansion misses the decoder's own tail.
+    best = _effective_snr(beta, ceiling_terms / count)
+    return min(score, math.log(best / threshold) / curve.deviation)
 
 
 @functools.lru_cache(maxsize=16)
@@ -172,6 +175,11 @@ def _tabulate_margins(score: float) -> Floats:
             is_short = _score(mean, variance * share, 1 - scattered, load, 1e-4) < score
             low, high = (middle, high) if is_short else (low, middle)
     return table
+
+
+@inline_kernel
+def _effective_snr(beta: float, mean_term: float) -> float:
+    return -beta * math.log(min(max(mean_term, 1e-300), 1 - 1e-16))
 
 
 @inline_kernel

@@ -86,6 +86,16 @@ def test_uneven_blocks_behind_a_relay_lose_what_is_stated(curve, trust, columns)
 
 
 @pytest.mark.parametrize("curve", CURVES)
+@pytest.mark.parametrize("hop", [30, 1e3, 1e9])
+@pytest.mark.parametrize("score", [-1.0, 0.5, 1.5])
+def test_behind_a_weak_fixed_hop_the_decoders_curve_still_counts(curve, hop, score):
+    ceiling = np.full(2, curve.median_snr * math.exp(score * curve.deviation) * (1 + 2 / hop))
+    mean = np.full(2, hop * curve.median_snr)
+    lost = lost_share(curve, 1 / (1 / (mean * np.abs(scattering(6, 20000, 2)) ** 2) + 1 / ceiling))
+    assert 0.5 < error_rate(curve, 0 * mean, mean, ceiling, apart(2)) / lost < 2
+
+
+@pytest.mark.parametrize("curve", CURVES)
 @pytest.mark.parametrize("scattered_share", [0.0, 1e-12, 1e-6])
 def test_without_fading_only_the_decoders_curve_is_left(curve, scattered_share):
     snrs = curve.median_snr * np.array([0.9, 1.0, 1.4])

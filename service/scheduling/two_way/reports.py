@@ -87,8 +87,10 @@ def _add_report(
     """Returns how many independent reports the means now rest on. A report that fading cannot
     explain, as behind a corner, starts its mean anew."""
     fades, widest = max(fades + fresh_fades, 1.0), math.exp(tuning.SURPRISE * math.sqrt(variance))
+    surprises = live = 0
     for relay, reported in enumerate(band_mean):
+        live += reported > 0
         if fades == 1 or not reported / widest < mean_gain[relay] < reported * widest:
-            mean_gain[relay] = reported
+            mean_gain[relay], surprises = reported, surprises + (reported > 0)
         mean_gain[relay] += (reported - mean_gain[relay]) * fresh_fades / fades
-    return fades
+    return 1.0 if 2 * surprises > live else fades
