@@ -7,7 +7,7 @@ import numpy as np
 from service.model.ageing import scattered_diversity
 from service.model.outage import Curve, error_score
 from service.numerics.arrays import Bools, Floats, Ints
-from service.numerics.compiled import kernel
+from service.numerics.compiled import inline_kernel, kernel
 from service.scheduling import tuning
 from service.scheduling.two_way.assignment import Assignment
 from service.scheduling.two_way.costs import Hops
@@ -15,6 +15,7 @@ from service.scheduling.two_way.frame import Fading
 from service.scheduling.two_way.transmission import Setting, Transmission, sent_powers
 
 SCORE_TOLERANCE = 0.03  # About 5 % of an error rate of 0.1.
+SCALE_TOLERANCE = 0.01
 
 
 @kernel
@@ -33,28 +34,47 @@ def hold_targets(
         if not is_stale[user] or fading.trust[user] == 1:
             continue
         members = assignment.members[user, : assignment.held[user]]
+        # By direction, in logarithms: the scale, the highest that fell short, and the lowest safe.
+        scale, short, safe = np.zeros(2), np.full(2, -math.inf), np.full(2, math.inf)
         step, miss_before = np.zeros(2), np.zeros(2)
-        for _ in range(tuning.MARGIN_ROUNDS):
-            is_held = True
-            for direction in range(2):
-                link, snr = 2 * user + direction, sent.snr[direction]
+        for round_ in range(tuning.MARGIN_ROUNDS):
+            for side in range(2):
+                link, snr = 2 * user + side, sent.snr[side]
                 used = members[snr[members] > 0]
-                if len(used) == 0:
-                    continue
-                miss = target_score[link] + SCORE_TOLERANCE
-                miss -= grant_score(hops, weights, fading, curves[link], sent, link, used)
+                miss = 0.0
+                if len(used):
+                    miss = target_score[link] + SCORE_TOLERANCE
+                    miss -= grant_score(hops, weights, fading, curves[link], sent, link, used)
                 if abs(miss) <= SCORE_TOLERANCE:
-                    step[direction] = 0.0
+                    step[side] = 0.0
                     continue
-                slope = step[direction] / (miss_before[direction] - miss)
+                # The other direction's powers may have overturned an earlier finding.
+                if miss > 0:
+                    short[side] = scale[side]
+                    safe[side] = safe[side] if safe[side] > scale[side] + 1e-9 else math.inf
+                else:
+                    safe[side] = scale[side]
+                    short[side] = min(short[side], scale[side])
+                slope = step[side] / (miss_before[side] - miss)
                 if not 0 < slope < 10:  # The deviation of the effective SNR's logarithm, roughly.
                     slope = curves[link, 1] + math.sqrt((1 - fading.trust[user]) / len(used))
-                step[direction] = min(max(slope * miss, -1.0), 2.0)
-                miss_before[direction], is_held = miss, False
+                aim = scale[side] + min(max(slope * miss, -1.0), 2.0)
+                is_last = round_ >= tuning.MARGIN_ROUNDS - 3
+                aim = _within(aim, short[side], safe[side], is_last)
+                step[side], scale[side], miss_before[side] = aim - scale[side], aim, miss
                 for n in used:
-                    snr[n] *= math.exp(step[direction])
-            if is_held:
+                    snr[n] *= math.exp(step[side])
+            if step[0] == 0 and step[1] == 0:
                 break
+
+
+@inline_kernel
+def _within(aim: float, short: float, safe: float, is_last: bool) -> float:
+    """Where the score has a cliff, the secant yields to bisection, which ends on the safe side."""
+    if safe < math.inf and (is_last or safe - short < SCALE_TOLERANCE):
+        return safe
+    room = 0.05 * (safe - short)
+    return aim if room == math.inf or short + room < aim < safe - room else (short + safe) / 2
 
 
 @kernel
