@@ -1,7 +1,7 @@
 """The scheduler's history as text for the caller to keep: plain numbers, and never trusted.
 
-It is base64 of a checksum and a version, and then a table for each scope of the history's fields:
-the number of rows, a key for each, and each field's column of numbers.
+It is base64 of a checksum and a version; for each scope of the history's fields, the number of its
+rows and a key for each; and then every field's numbers.
 """
 
 import base64
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from service.model.evaluation import Finding
-from service.numerics.arrays import Floats
+from service.numerics.arrays import Ints
 from service.scheduling.policy.history import FIELDS, History, Scope
 
 VERSION = b"\x04"
@@ -22,14 +22,9 @@ NO_KEY = 0  # Of a row that is not worth keeping.
 
 Keys = dict[Scope, NDArray[np.uint32]]
 
-_NAMES = {
-    scope: [name for name, field in FIELDS.items() if field[0] == scope]
-    for scope, *_ in FIELDS.values()
-}
-_RANGES = {
-    scope: np.array([FIELDS[name][1:] for name in names], float).T[:, :, None]
-    for scope, names in _NAMES.items()
-}
+_SCOPES = list(dict.fromkeys(scope for scope, *_ in FIELDS.values()))
+_SCOPE_OF = [_SCOPES.index(FIELDS[name][0]) for name in History._fields]
+_RANGES = np.array([FIELDS[name][1:] for name in History._fields], float).T
 
 
 def key_of(name: str | None) -> int:
@@ -56,11 +51,11 @@ def to_keys(
 
 
 def to_text(history: History, keys: Keys) -> str:
-    parts = [VERSION]
-    for scope, names in _NAMES.items():
-        kept = keys[scope].nonzero()[0]
-        table = np.array([getattr(history, name) for name in names], "<f4")[:, kept]
-        parts += [COUNT.pack(len(kept)), keys[scope][kept].tobytes(), table.tobytes()]
+    parts, kept = [VERSION], [keys[scope].nonzero()[0] for scope in _SCOPES]
+    for scope, rows in zip(_SCOPES, kept, strict=True):
+        parts += [COUNT.pack(len(rows)), keys[scope][rows].tobytes()]
+    fields = [field[kept[scope]] for field, scope in zip(history, _SCOPE_OF, strict=True)]
+    parts.append(np.concatenate(fields, dtype="<f4").tobytes())
     data = b"".join(parts)
     return base64.b64encode(COUNT.pack(zlib.crc32(data)) + data).decode()
 
@@ -80,19 +75,30 @@ def _read(raw: bytes, keys: Keys) -> History:
     data = raw[COUNT.size :]
     if COUNT.unpack_from(raw) != (zlib.crc32(data),) or not data.startswith(VERSION):
         raise ValueError("another version, or damaged")
-    fields: dict[str, Floats] = {}
-    offset = len(VERSION)
-    for scope, names in _NAMES.items():
-        (rows,) = COUNT.unpack_from(data, offset)
-        stored_keys = np.frombuffer(data, "<u4", rows, offset + 4)
-        table = np.frombuffer(data, "<f4", rows * len(names), offset + 4 + 4 * rows)
-        offset += 4 + 4 * rows + table.nbytes
-        with np.errstate(invalid="ignore"):  # These two also turn NaN into a number.
-            numbers = np.fmin(table.reshape(len(names), rows), _RANGES[scope][1])
-            numbers = np.fmax(numbers, _RANGES[scope][0])
-        if stored_keys.tobytes() != keys[scope].tobytes():
-            place = {key: row for row, key in enumerate(stored_keys.tolist())}
-            places = [place.get(key, rows) for key in keys[scope].tolist()]
-            numbers = np.hstack([numbers, np.zeros((len(names), 1))]).take(places, axis=1)
-        fields.update(zip(names, numbers, strict=True))
-    return History(**fields)
+    offset, counts, places = len(VERSION), [], []
+    for scope in _SCOPES:
+        (count,) = COUNT.unpack_from(data, offset)
+        stored = np.frombuffer(data, "<u4", count, offset + COUNT.size)
+        offset += COUNT.size + stored.nbytes
+        counts.append(count)
+        places.append(_places(stored, keys[scope]))
+    lengths = [counts[scope] for scope in _SCOPE_OF]
+    least, most = _RANGES.repeat(lengths, axis=1)
+    with np.errstate(invalid="ignore"):  # These two also turn NaN into a number.
+        numbers = np.fmax(np.fmin(np.frombuffer(data, "<f4", len(most), offset), most), least)
+    fields, start = [], 0
+    for scope, length in zip(_SCOPE_OF, lengths, strict=True):
+        field, start = numbers[start : start + length], start + length
+        rows = places[scope]
+        fields.append(field if rows is None else np.concatenate([field, [0.0]])[rows])
+    return History._make(fields)
+
+
+def _places(stored: NDArray[np.uint32], keys: NDArray[np.uint32]) -> Ints | None:
+    """Each key's row, or one past the last if it is new. None if the rows are in their places."""
+    if stored.tobytes() == keys.tobytes():
+        return None
+    if not len(stored):
+        return np.zeros(len(keys), np.int32)
+    place = {key: row for row, key in enumerate(stored.tolist())}
+    return np.array([place.get(key, len(stored)) for key in keys.tolist()], np.int32)

@@ -1,25 +1,25 @@
 """The paper's network as the policy sees it: what its links cost, and grants for a demand."""
 
-import itertools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from service.numerics.arrays import Floats, Ints
+from service.numerics.arrays import Bools, Floats, Ints
 from service.numerics.clock import OutOfTime
 from service.scheduling import tuning
 from service.scheduling.driver import Backlog
 from service.scheduling.network import Cause, Demand, LinkCosts
 from service.scheduling.policy.history import History
+from service.scheduling.policy.needs import BEST_EFFORT_RANK
+from service.scheduling.two_way.allocation import Allocation
 from service.scheduling.two_way.assignment import new_assignment
 from service.scheduling.two_way.capacity import capacities
-from service.scheduling.two_way.caps import Solution, keep_caps
-from service.scheduling.two_way.costs import Hops, new_costs, tabulate
+from service.scheduling.two_way.caps import keep_caps
+from service.scheduling.two_way.costs import new_costs, tabulate
 from service.scheduling.two_way.counts import new_flat_cell
 from service.scheduling.two_way.curves import sum_segments
 from service.scheduling.two_way.formats import Format, format_of
-from service.scheduling.two_way.frame import Airtime, Frame, Grant, Rows
+from service.scheduling.two_way.frame import Airtime, Frame
 from service.scheduling.two_way.hops import hops_of, nodes_of
 from service.scheduling.two_way.markups import search_markups
 from service.scheduling.two_way.search import Search
@@ -27,42 +27,6 @@ from service.scheduling.two_way.transmission import new_transmission
 from service.scheduling.two_way.window import Window, plan_window, sample_columns
 
 UNCAPPED_SNR = 100  # What best effort is sent at, where no cap limits it.
-
-
-@dataclass(frozen=True)
-class Allocation:
-    bits: Floats  # (links,), as are the next two
-    log_price: Floats
-    limit: Ints
-    log_dual_price: Floats  # (nodes,)
-    is_cut_short: bool
-    airtime: Airtime
-    format: Format
-    _users: Ints  # Those that the solution numbers.
-    _hops: Hops
-    _solution: Solution
-
-    def rows(self) -> Rows:
-        owner, sent, power_w, *_ = self._solution
-        used = np.flatnonzero(power_w[:, 2]).astype(np.int32)
-        return Rows(
-            used, self._users[owner[used]], self.airtime.relays[sent.relay[used]], power_w[used]
-        )
-
-    def grants(self, taken_bits: Floats) -> list[Grant]:
-        """`taken_bits` is by link."""
-        owner, sent, *_ = self._solution
-        direction, subcarrier = np.nonzero(sent.snr)
-        if not len(subcarrier):
-            return []
-        link = 2 * owner[subcarrier] + direction
-        counts, used = np.bincount(link), subcarrier[np.argsort(link, kind="stable")].tolist()
-        granted = np.flatnonzero(counts).astype(np.int32)
-        edges = itertools.pairwise([0, *np.cumsum(counts[granted]).tolist()])
-        links = 2 * self._users[granted // 2] + granted % 2
-        columns = [used[start:stop] for start, stop in edges]
-        grants = list(map(Grant, links.tolist(), taken_bits[links].tolist(), columns))
-        return self.format.describe(grants, granted, sent, self._hops, self._solution.weights)
 
 
 class TwoWayAllocator:
@@ -104,37 +68,45 @@ class TwoWayAllocator:
         self.costs = self._link_costs(waiting_bits, backlog.steady_bits[links])
 
     def allocate(self, demand: Demand) -> Allocation:
-        """In the window of least energy, or a longer one if that leaves bits behind that cannot wait."""
-        longest, weights = self._format, self._first_weights
-        if self._airtime.awake_w <= 0:
-            return self._search(demand, longest, weights)
-        bits = np.bincount(demand.link, demand.bits, len(self.costs.limit))
+        """If required bits stay behind while others go in their place, try without those."""
+        if self._airtime.awake_w > 0:
+            best = self._in_a_window(demand)
+        else:
+            best = self._search(demand, self._format, self._first_weights)
+        if (best.bits >= demand.required_bits).all() or self._out_of_time():
+            return best
+        required = _part(demand, demand.rank < BEST_EFFORT_RANK)
+        short_bits = _short_bits(best, required.required_bits)
+        if not 0 < short_bits < np.maximum(best.bits - required.required_bits, 0.0).sum():
+            return best
+        other = self._search(required, best.format, self._first_weights)
+        is_short, was_short = (a.bits < required.required_bits for a in (other, best))
+        return other if is_short.sum() < was_short.sum() and was_short[is_short].all() else best
+
+    def _in_a_window(self, demand: Demand) -> Allocation:
+        """That of least energy, or a longer one if it leaves bits behind that cannot wait."""
+        longest, bits = self._format, np.bincount(demand.link, demand.bits, len(self.costs.limit))
         window = self._window(np.minimum(bits[self._links], self._paced_bits))
-        weights, active_s = (
-            window.weights if window.share < 1 else weights,
-            window.share * longest.active_s,
-        )
+        weights = window.weights if window.share < 1 else self._first_weights
+        active_s = window.share * longest.active_s
         fitted = longest.shortened(active_s, rounds_up=not self._airtime.may_wait)
         if fitted.active_s == 0:  # Too little for a cycle, and it can wait.
-            nothing = demand._replace(bits=0 * demand.bits, required_bits=0 * demand.required_bits)
-            return self._search(nothing, longest, weights)
+            return self._search(_part(demand, demand.link < 0), longest, weights)
         best = self._search(demand, fitted, weights)
         wanted_bits = np.minimum(demand.required_bits + self._shared_bits, np.floor(bits + 1e-6))
         for factor in tuning.WINDOW_STRETCHES:
-            short_bits = np.maximum(wanted_bits - best.bits, 0.0).sum()
-            if short_bits == 0 or fitted.active_s >= longest.active_s:
+            if _short_bits(best, wanted_bits) == 0 or fitted.active_s >= longest.active_s:
                 break
             fitted = longest.shortened(factor * fitted.active_s, rounds_up=True)
             longer = self._search(demand, fitted, weights)
-            if np.maximum(wanted_bits - longer.bits, 0.0).sum() < short_bits:
-                best = longer
+            best = min(best, longer, key=lambda allocation: _short_bits(allocation, wanted_bits))
         return best
 
     def _search(self, demand: Demand, grant_format: Format, weights: Floats) -> Allocation:
         hops, table, flat, links = self._hops, self._table, self._flat, self._links
         scale = grant_format.bits_per_nat, self._log_level_per_price
         curves = sum_segments(demand, links, *scale, hops.max_nats)
-        if not np.array_equal(weights, self._tabulated_at):
+        if weights.tobytes() != self._tabulated_at.tobytes():
             tabulate(hops, weights, table)
             flat = new_flat_cell(table)
         self._tabulated_at = weights[:0]
@@ -142,7 +114,9 @@ class TwoWayAllocator:
         search = Search(hops, curves, grant_format, self._out_of_time, *state)
         weights = search.relax(flat, weights)
         search.assign(weights)
-        solution = keep_caps(search, weights, demand.required_bits[links])
+        can_finish = self._shared_bits <= self.costs.most_bits
+        wanted_bits = demand.required_bits + self._shared_bits * can_finish
+        solution = keep_caps(search, weights, wanted_bits[links])
 
         log_dual_price = np.zeros(len(self._cell.nodes))
         log_dual_price[self._nodes] = np.log(weights / hops.own_weights)
@@ -217,3 +191,20 @@ class TwoWayAllocator:
         by_link = np.full(2 * self._cell.user_count, float(elsewhere))
         by_link[self._links] = values
         return by_link
+
+
+def _part(demand: Demand, is_kept: Bools) -> Demand:
+    """These segments alone, all of them required."""
+    link, bits = demand.link[is_kept], demand.bits[is_kept]
+    return demand._replace(
+        link=link,
+        bits=bits,
+        log_low=demand.log_low[is_kept],
+        log_high=demand.log_high[is_kept],
+        rank=demand.rank[is_kept],
+        required_bits=np.bincount(link, bits, len(demand.required_bits)).astype(np.float64),
+    )
+
+
+def _short_bits(allocation: Allocation, wanted_bits: Floats) -> float:
+    return float(np.maximum(wanted_bits - allocation.bits, 0.0).sum())

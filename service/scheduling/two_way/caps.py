@@ -23,15 +23,15 @@ class Solution(NamedTuple):
     weights: Floats  # (nodes,)
 
 
-def keep_caps(search: Search, weights: Floats, required_bits: Floats) -> Solution:
-    """Weights rise until every cap holds. If they went so far that required bits stay behind with
+def keep_caps(search: Search, weights: Floats, wanted_bits: Floats) -> Solution:
+    """Weights rise until every cap holds. If they went so far that wanted bits stay behind with
     power to spare, they are eased and raised again."""
     hops = search.hops
     best = latest = _raise_weights(search, weights.copy())
     for easing in range(tuning.MOST_EASINGS):
         use = latest.node_w / hops.max_power_w
         is_slack = (latest.weights > hops.own_weights) & (use < tuning.FULL_USE)
-        if not (is_slack.any() and (best.sent.bits < required_bits).any()) or search.out_of_time():
+        if not (is_slack.any() and (best.sent.bits < wanted_bits).any()) or search.out_of_time():
             break
         if best is latest:  # The search is about to write over it.
             best = _copied(best)

@@ -22,7 +22,7 @@ def choose_relays(
     sample: Hops, subcarriers: int, nats: Floats, shared_nats: Floats, costs: AwakeCosts
 ) -> Ints:
     """Drop the least used relay while that saves energy, leaves room in the frame, and leaves each
-    user a good path. By link, `nats` are needed in each frame, and `shared_nats` as soon as may be."""
+    user a good path. By link, `nats` are needed in each frame, and `shared_nats` soon."""
     gain = ((sample.bs_root + sample.user_root) ** -2.0).mean(axis=2)  # (users, relays)
     best_gain = gain.max(axis=1)
     is_good = gain >= best_gain[:, None] / tuning.DEAREST_STANDBY_PATH

@@ -12,7 +12,8 @@ from service.scheduling.network import Cause
 from service.scheduling.policy.history import History
 from service.scheduling.policy.needs import Timing
 from service.scheduling.policy.retries import error_targets, retries_for
-from service.scheduling.two_way.allocator import Allocation, TwoWayAllocator
+from service.scheduling.two_way.allocation import Allocation
+from service.scheduling.two_way.allocator import TwoWayAllocator
 from service.scheduling.two_way.frame import NO_ROWS, Airtime, Frame, Schedule
 from service.scheduling.two_way.motion import on_planning_gains
 from service.scheduling.two_way.sleeping import Sleeping

@@ -15,7 +15,7 @@ from service.scheduling.network import Cause
 from service.scheduling.policy import waking
 from service.scheduling.policy.history import History
 from service.scheduling.policy.needs import Timing
-from service.scheduling.two_way.allocator import Allocation
+from service.scheduling.two_way.allocation import Allocation
 from service.scheduling.two_way.formats import SHORTEST_SHARE, format_of
 from service.scheduling.two_way.frame import Airtime, Frame, Schedule
 from service.scheduling.two_way.hops import hops_of
