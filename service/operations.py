@@ -22,7 +22,7 @@ from service.solver.search import SearchSettings, Solution
 from service.solver.solve import solve
 from service.wire.answers import Document, add_unserved, to_answer
 from service.wire.cell import cell_warnings
-from service.wire.grants import to_grants_answer, to_standard_frame
+from service.wire.grants import to_grants_answer, to_standard_frame, to_state_keys
 from service.wire.options import to_settings, unused_fields
 from service.wire.scenario import to_allocation, to_problem, unused_delay_targets
 from service.wire.schedules import to_frame, to_schedule_answer
@@ -134,7 +134,7 @@ def grants(
     frame, waiting, users = to_standard_frame(request, limits, warnings)
     most_grants = len(frame.carrier.slots) * min(frame.carrier.max_grants, len(users.ids))
     clock = Clock(limits, request.options.time_limit_s, arrival_s, most_grants, is_abandoned)
-    keys = to_keys(users.ids, request.relays, waiting.keys)
+    keys = to_state_keys(frame, waiting, users)
     history = to_history(request.options.state, keys, warnings)
 
     started_s = time.perf_counter()

@@ -75,9 +75,9 @@ def to_paths(
                 rows += 2 * index + direction, relay, report
                 margins_db.append(user.uplink_margin_db if direction else user.downlink_margin_db)
     sinr_db = np.array(values_db).reshape(-1, subbands)
-    sinr = 10 ** ((sinr_db - np.array(margins_db)[:, None]) / 10) * (sinr_db > LEAST_SINR_DB)
+    sinr = 10 ** (sinr_db / 10) * (sinr_db > LEAST_SINR_DB)
     links, through, reports = np.array(rows, np.int32).reshape(-1, 3).T.copy()
-    return Paths(links, through, reports, sinr)
+    return Paths(links, through, reports, sinr, 10 ** (np.array(margins_db) / 10))
 
 
 @functools.lru_cache(maxsize=16)

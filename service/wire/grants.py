@@ -22,6 +22,7 @@ from service.wire.cell import index_by_id
 from service.wire.faults import excerpt
 from service.wire.limits import enforce
 from service.wire.queues import Waiting, to_budgets_s, to_queues, to_queues_answer
+from service.wire.state import Keys, to_keys
 from service.wire.supply import to_supply, to_supply_answer
 from service.wire.users import UserIndex
 
@@ -62,6 +63,14 @@ def to_standard_frame(
         supply or Supply(NodeSupply(), NodeSupply(), NodeSupply(), count, relays),
     )
     return frame, to_queues(request.services, owners, limits), users
+
+
+def to_state_keys(frame: Frame, waiting: Waiting, users: UserIndex) -> Keys:
+    keys, paths = to_keys(users.ids, frame.supply.relay_count, waiting.keys), frame.paths
+    if frame.doppler_hz.any():
+        own = (paths.relay - DIRECT) << 8 | paths.report << 4
+        keys["path"] = keys["link"][paths.link] ^ own.astype("<u4")
+    return keys
 
 
 def to_grants_answer(

@@ -158,3 +158,13 @@ def test_a_repeat_keeps_its_size_in_groups(blocks, groups):
     assert used(grants(request | {"retransmissions": [repeat("r", 0, 5, blocks)]}), "groups") == [
         groups
     ]
+
+
+def test_one_lucky_report_of_a_fast_user_is_not_believed():
+    request, state = cell([10], [best_effort(0)], "D" * 20, 273), None
+    request["users"][0] |= {"doppler_hz": 100, "report_age_s": 0.01}
+    for _ in range(10):
+        state = (usual := grants(request, state=state))["state"]
+    request["users"][0]["paths"] = [path(14)]
+    assert taken(grants(request, state=state))["file0"] < 1.2 * taken(usual)["file0"]
+    assert taken(grants(request))["file0"] > 1.2 * taken(usual)["file0"]

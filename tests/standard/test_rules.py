@@ -47,7 +47,7 @@ def test_the_checker_finds_a_fault(fault):
 @pytest.mark.parametrize("direction", ["downlink", "uplink"])
 def test_a_few_slots_and_users_are_near_exhaustive_search(direction):
     """A target so low that no safer one is tried, since the search does not price repeats."""
-    rng, ratios, blocks, target = np.random.default_rng(1), [], 6, 0.004
+    rng, ratios, blocks, target = np.random.default_rng(1), [], 6, 0.002
     fading = fading_class(Report.WIDEBAND_SINR.value, 1.0)
     formats = formats_for(Coding(blocks, 30e3, 2, target, (144, 96)), np.array([fading]))
     awake = {kind: node | {"sleep": []} for kind, node in SUPPLY.items()}

@@ -17,7 +17,7 @@ class History(NamedTuple):
     mean_bps: Floats  # All that the link has carried.
     owed_bits: Floats  # How far the queue is behind its guaranteed rate.
     log_dual_price: Floats  # The cap's, as a factor on the node's energy: the search's start.
-    mean_gain: Floats  # From a moving user to a relay, over the band and over its fades,
+    mean_gain: Floats  # Of a moving user's path, over the band and over its fades,
     fades_seen: Floats  # and how many of those the user's means rest on.
     age_s: Floats  # Nears PRICE_MEMORY_S.
     usual_load: Floats  # In nats for each column.

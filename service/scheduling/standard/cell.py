@@ -57,12 +57,13 @@ class Carrier:
 
 
 class Paths(NamedTuple):
-    """Every path that carries a link."""
+    """Every path that carries a link, user by user."""
 
     link: Ints
     relay: Ints
     report: Ints
-    sinr: Floats  # (paths, subbands): at the even density, over the link's margin
+    sinr: Floats  # (paths, subbands): as reported, at the even density
+    margin: Floats  # The factor on its link's thresholds.
 
 
 class Repeats(NamedTuple):

@@ -63,8 +63,9 @@ class Direction:
         self._work_j = (work_w - station.idle_w) * frame.carrier.slot_s
         self.slots = slots = open_slots(formats, band, first_slot)
         self.slot_j = self._opening_j(first_slot)[-1] / max(len(slots.slot), 1)
+        later_j = tuning.WAITING_PREMIUM[band.direction] * self.slot_j
         waiting = backlog.waiting_bits, backlog.steady_bits
-        self.rates = rates = list_rates(formats, band, links, slots, *waiting, safety, self.slot_j)
+        self.rates = rates = list_rates(formats, band, links, slots, *waiting, safety, later_j)
         due_bits = np.ascontiguousarray(due_bits[own])
         deadlines = due_bits, bool(due_bits[:, -1].any())
         self._setting = Setting(
@@ -92,16 +93,19 @@ class Direction:
             return Result(NO_GRANTS, nothing, nothing, busy_slots, not most, False)
 
         market = Market(band, setting.links, self.slots, self.rates, wishes, full_block_j)
-        count = choose_slots(market, self._opening_j(max(busy_slots, self._first_slot)))
+        opening_j = self._opening_j(max(busy_slots, self._first_slot))
+        count = choose_slots(market, opening_j, is_hurried := out_of_time())
         attempt = self._fit(market, count, is_repeated, out_of_time)
         grid, setting, plan, used_price, _, is_cut_short = attempt
+        is_cut_short |= is_hurried
         for block_price in _spare_prices(used_price, plan.block_price):
             is_cut_short = is_cut_short or out_of_time()
             if not is_cut_short:
                 widen_grants(setting, grid, block_price)
         set_powers(setting, grid, self._safety, self.slot_j / band.usable_blocks)
         grants, bits, busy_until = lay_out(band, grid)
-        price = plan.j_per_bit + plan.block_price * plan.blocks_per_bit
+        # Where slots cost, a dear frame says nothing of the next, which can open more of them.
+        price = (plan.j_per_bit + plan.block_price * plan.blocks_per_bit) * (self.slot_j == 0)
         return Result(
             grants, bits, price, max(busy_until, busy_slots), plan.slots == most, is_cut_short
         )

@@ -1,16 +1,15 @@
-"""The paths that each link can use in this frame, with what their reports still tell."""
+"""The paths that each link can use in this frame."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from service.model.ageing import aged_gain, report_trust
 from service.numerics.arrays import Bools, Floats, Ints
-from service.numerics.compiled import inline_kernel, kernel
+from service.numerics.compiled import kernel
 from service.scheduling.standard import tuning
 from service.scheduling.standard.cell import DIRECT, Frame, Paths, Report
-from service.scheduling.standard.formats import fading_class
+from service.scheduling.standard.reports import Expected
 
 ROUNDING_SLOTS = 1e-7  # A sleep that ends on a slot's edge must not cost that slot.
 
@@ -30,13 +29,14 @@ class Links(NamedTuple):
     is_held_up: Bools  # (links,): whether a sleep keeps its strongest path from some slots
 
 
-def usable_links(frame: Frame) -> Links:
+def usable_links(frame: Frame, expected: Expected) -> Links:
     carrier, supply, slot_s = frame.carrier, frame.supply, frame.carrier.slot_s
     first_slot = np.minimum(np.ceil(supply.asleep_s / slot_s - ROUNDING_SLOTS), len(carrier.slots))
     user = supply.user
     return _usable_links(
         frame.paths,
-        _trusts(frame.doppler_hz, frame.report_age_s, carrier.frame_s),
+        expected,
+        supply.user_count,
         first_slot.astype(np.int32),
         len(carrier.slots),
         frame.max_power_w * frame.power_weights * (slot_s / carrier.coding.blocks),
@@ -46,17 +46,10 @@ def usable_links(frame: Frame) -> Links:
 
 
 @kernel
-def _trusts(doppler_hz: Floats, report_age_s: Floats, frame_s: float) -> Floats:
-    trust = np.empty(len(doppler_hz))
-    for user in range(len(trust)):
-        trust[user] = report_trust(doppler_hz[user], report_age_s[user], frame_s)
-    return trust
-
-
-@kernel
 def _usable_links(
     paths: Paths,
-    trust: Floats,
+    expected: Expected,
+    users: int,
     first_slot: Ints,
     slots: int,
     block_j: Floats,
@@ -64,7 +57,7 @@ def _usable_links(
     relay_slot_j: float,
 ) -> Links:
     """`first_slot` and `block_j` are by node, and `grant_j` by direction."""
-    count, subbands = 2 * len(trust), paths.sinr.shape[1]
+    count, subbands = 2 * users, paths.sinr.shape[1]
     shape = count, tuning.MOST_PATHS
     links = Links(
         np.zeros(count, np.int32),
@@ -78,16 +71,15 @@ def _usable_links(
         relay_slot_j,
         np.zeros(count, np.bool_),
     )
-    mean, order = np.empty(len(paths.link)), np.empty(len(paths.link))
+    mean, order = expected.mean_sinr, np.empty(len(paths.link))
     for path in range(len(mean)):
-        mean[path] = paths.sinr[path].sum() / subbands
         order[path] = -math.inf if paths.relay[path] == DIRECT else -mean[path]
     strongest = np.zeros(count)
     for link in range(count):
         links.grant_j[link] = grant_j[link % 2]
     for path in np.argsort(order, kind="mergesort"):
         link, relay = paths.link[path], paths.relay[path]
-        user_node, relay_node = 1 + link // 2, 1 + len(trust) + relay
+        user_node, relay_node = 1 + link // 2, 1 + users + relay
         start = max(first_slot[0], first_slot[user_node])
         path_j = block_j[user_node if link % 2 else 0]
         if relay != DIRECT:
@@ -98,17 +90,8 @@ def _usable_links(
             own = links.paths[link]
             links.paths[link] += 1
             links.relay[link, own], links.first_slot[link, own] = relay, start
-            links.block_j[link, own] = path_j
-            _expect(links, link, own, paths, path, mean[path], trust[link // 2])
+            links.block_j[link, own], links.fading[link, own] = path_j, expected.fading[path]
+            links.is_flat[link, own] = paths.report[path] != Report.SUBBANDS.value
+            for subband in range(subbands):
+                links.sinr[link, own, subband] = expected.sinr[path, subband]
     return links
-
-
-@inline_kernel
-def _expect(
-    links: Links, link: int, own: int, paths: Paths, path: int, mean: float, trust: float
-) -> None:
-    links.fading[link, own] = fading_class(paths.report[path], trust)
-    for subband in range(paths.sinr.shape[1]):
-        steady, scattered = aged_gain(paths.sinr[path, subband], mean, trust)
-        links.sinr[link, own, subband] = steady + scattered
-    links.is_flat[link, own] = paths.report[path] != Report.SUBBANDS.value

@@ -53,7 +53,7 @@ class _Use(NamedTuple):
 
 
 @kernel
-def choose_slots(market: Market, opening_j: Floats) -> int:
+def choose_slots(market: Market, opening_j: Floats, is_hurried: bool) -> int:
     """`opening_j[n]` is what the base station draws more if the first `n` slots are open."""
     most, plan = len(market.slots.slot), _blank_plan(market, 0)
     if opening_j[most] == 0:
@@ -61,6 +61,8 @@ def choose_slots(market: Market, opening_j: Floats) -> int:
     usable = market.band.usable_blocks
     use = _pick(market, most, _Prices(opening_j[most] / most / usable, 0.0), plan)
     best = min(max(round(most - use.spare_blocks / usable), 1), most)
+    if is_hurried:
+        return best
     least_j = opening_j[best] + _clear(market, best, tuning.ROUGH_PRICE_BISECTIONS, plan)[1]
     step, sign, failures = max(best // 4, 1), 1, 0
     while step > 0:

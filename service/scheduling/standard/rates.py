@@ -60,7 +60,7 @@ def list_rates(
     safety: Ints,
     slot_j: float,
 ) -> Rates:
-    """The arrays are by link. `slot_j` is what one more slot costs the base station."""
+    """The arrays are by link. `slot_j` is what a later slot would cost the base station."""
     users = len(links.paths) // 2
     slot_bits, blocks_per_bit, j_per_bit = np.zeros(
         (3, users, tuning.MOST_PATHS, len(formats.eesm_beta))

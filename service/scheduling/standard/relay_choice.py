@@ -13,6 +13,7 @@ from service.scheduling.standard.cell import DIRECT, Paths
 @kernel
 def relay_savings_w(
     paths: Paths,
+    mean_sinr: Floats,
     is_available: Bools,
     budget_s: Floats,
     load_bps: Floats,
@@ -26,7 +27,7 @@ def relay_savings_w(
     direct, repeated = np.zeros((2, len(load_bps)))
     best = np.full(len(load_bps), DIRECT, np.int32)
     for path, link in enumerate(paths.link):
-        sinr, relay = paths.sinr[path].sum() / paths.sinr.shape[1], paths.relay[path]
+        sinr, relay = mean_sinr[path], paths.relay[path]
         bits = min(math.log2(1 + sinr / tuning.SINR_GAP), tuning.MOST_BITS_PER_ELEMENT)
         if relay == DIRECT:
             direct[link] = bits * (link % 2 == 1 or sinr > tuning.LEAST_DOWNLINK_SINR)

@@ -26,7 +26,8 @@ from service.scheduling.standard.deadlines import (
 from service.scheduling.standard.direction import NO_GRANTS, Conditions
 from service.scheduling.standard.energy import node_work
 from service.scheduling.standard.formats import SAFETY_LEVELS, formats_for
-from service.scheduling.standard.links import ROUNDING_SLOTS, usable_links
+from service.scheduling.standard.links import ROUNDING_SLOTS, Links, usable_links
+from service.scheduling.standard.reports import read_reports
 from service.scheduling.standard.sleeping import Sleeping
 from service.scheduling.standard.slot_costs import staying_awake_j
 from service.scheduling.standard.spectrum import Grants
@@ -47,9 +48,13 @@ def schedule_slots(
     """Brings `history` up to date."""
     carrier, supply = frame.carrier, frame.supply
     timing, paced = frame_timing(carrier, queues, 2 * supply.user_count)
-    sleeping = Sleeping(frame, queues, history)
+    expected = read_reports(frame, history)
+    sleeping = Sleeping(frame, queues, history, expected.mean_sinr)
     conditions = _conditions(
-        frame, slot_deadlines(queues, timing, len(carrier.slots)), sleeping.period_s
+        frame,
+        usable_links(frame, expected),
+        slot_deadlines(queues, timing, len(carrier.slots)),
+        sleeping.period_s,
     )
     network = functools.partial(StandardAllocator, frame, conditions, out_of_time)
     scheduler = Scheduler(network, timing, history, out_of_time)
@@ -72,9 +77,9 @@ def schedule_slots(
     return Schedule(grants, taken_bits, causes, sleeps, energy_j, is_cut_short)
 
 
-def _conditions(frame: Frame, deadlines: Deadlines, wake_s: float) -> Conditions:
+def _conditions(frame: Frame, links: Links, deadlines: Deadlines, wake_s: float) -> Conditions:
     """A link has the safest error rate if a repeat could come too late for its first bits."""
-    carrier, supply, links = frame.carrier, frame.supply, usable_links(frame)
+    carrier, supply = frame.carrier, frame.supply
     is_last_try = deadlines.soonest_s < max(wake_s, tuning.REPEAT_DELAY_S) + tuning.PATTERN_S
     return Conditions(
         formats_for(carrier.coding, links.fading.ravel()),

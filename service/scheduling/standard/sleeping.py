@@ -28,8 +28,9 @@ from service.scheduling.standard.spectrum import NO_REPEAT
 class Sleeping:
     """No frames are kept for repeats: a block that could not go again is sent safely instead."""
 
-    def __init__(self, frame: Frame, queues: Queues, history: History) -> None:
+    def __init__(self, frame: Frame, queues: Queues, history: History, mean_sinr: Floats) -> None:
         self._frame, self._queues, self._history = frame, queues, history
+        self._mean_sinr = mean_sinr
         supply, links, frame_s = frame.supply, len(history.mean_bps), frame.carrier.frame_s
         self._timing = Timing(frame_s, np.full(links, tuning.PATTERN_S), np.zeros(links))
         self._can_sleep = bool(supply.bs.levels or supply.relay.levels or supply.user.levels)
@@ -81,5 +82,7 @@ class Sleeping:
         work_w = supply.bs.send_w + amplifier_w, supply.bs.receive_w + supply.bs.idle_w
         element_j = (work_w[0] - resting_w) * element_s, (work_w[1] - resting_w) * element_s
         is_available = supply.asleep_s[1 + supply.user_count :] <= waking_s + WAKING_EARLY_S
-        savings_w = relay_savings_w(frame.paths, is_available, frame.budget_s, load_bps, element_j)
+        savings_w = relay_savings_w(
+            frame.paths, self._mean_sinr, is_available, frame.budget_s, load_bps, element_j
+        )
         return savings_w <= standby_w(supply.relay, period_s)

@@ -1,15 +1,16 @@
 """The constants of the standard cell's allocator, each with its reason."""
 
-# Error rates below the target, for last tries and for when power is cheaper than a repeat. The
-# last leaves room within the 2 % of packets that may be late.
-SAFER_BLERS = (0.025, 0.004)
+from service.scheduling.tuning import LATE_BLOCK_SHARE
+
+# Error rates below the target, for last tries and for when power is cheaper than a repeat.
+SAFER_BLERS = (0.02, LATE_BLOCK_SHARE)
 # A link that needs more than this share of its capacity cannot afford the safest rate.
 SAFE_LOAD = 0.5
 
 # Fading margins are tabulated for these shares of the gain that a report does not foretell, and for
 # grants that grow by this factor. Both round to the safe side, by under 0.5 dB.
 SCATTERED_SHARES = (0.0, 0.003, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7, 1.0)
-WIDEBAND_SCATTERED_SHARES = (0.1, 0.4, 1.0)  # Here only the band's mean can drift.
+WIDEBAND_SCATTERED_SHARES = (0.1, 0.25, 0.55, 1.0)  # Here only the band's mean can drift.
 SIZE_STEP = 1.15
 MARGIN_CUSHION = 1.01  # For the small differences between the formats that share one entry.
 
@@ -24,7 +25,11 @@ USEFUL_REPEAT_SHARE = 0.125
 
 # A sender that is short of power fills only part of a slot. It is charged for at least this share,
 # since others seldom fill all the rest.
-LEAST_SLOT_SHARE = 0.5
+LEAST_SLOT_SHARE = 0.2
+
+# Bits that wait may also make the cell wake early, or go safely as a last try. So they are worth
+# this much more than a slot's cost, by direction. The uplink's slots are dear already.
+WAITING_PREMIUM = (1.4, 1.0)
 
 # The range of a block's price, as multiples of its share of a slot at full power.
 BLOCK_PRICES = (1e-9, 100.0)
