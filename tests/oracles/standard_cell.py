@@ -190,8 +190,8 @@ def _node_j(request, answer, kind, name):
         length_s = sleep.get("for_s", sleep.get("duration_s"))
         if "start_s" in sleep:
             assert 0 <= start_s < one_s * slots
-            assert level["transition_s"] <= length_s <= figures.get("max_sleep_s", 1)
-            energy_j += level["transition_j"]
+            assert level.get("transition_s", 0) <= length_s <= figures.get("max_sleep_s", 1)
+            energy_j += level.get("transition_j", 0)
         spans.append((start_s, start_s + length_s))
         asleep_s = min(length_s, one_s * slots - start_s)
         energy_j, left_s = energy_j + level["power_w"] * asleep_s, left_s - asleep_s

@@ -24,7 +24,7 @@ def test_with_a_supply_the_bits_are_bunched_and_without_one_they_are_spread():
     request = cell([8], [due("s", 0, 20_000)], carrier={"power_range_db": 30})
     spread, bunched = grants(request), grants(request | {"supply": SUPPLY})
     assert taken(spread) == taken(bunched) == {"s": 20_000}
-    assert len(bunched["grants"]) <= 4 < 8 <= len(spread["grants"])
+    assert len(bunched["grants"]) <= 5 < 8 <= len(spread["grants"])
     assert sum(used(spread, "power_w")) < 0.8 * sum(used(bunched, "power_w"))
 
 

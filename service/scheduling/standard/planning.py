@@ -118,20 +118,28 @@ def _clear(market: Market, count: int, bisections: int, plan: Plan) -> tuple[_Pr
 def _bisect(
     market: Market, count: int, bisections: int, prices: _Prices, of_grants: bool, plan: Plan
 ) -> tuple[_Prices, _Use]:
+    """The least price of a block, or of a grant, at which the picks fit. The cost is that of a mix
+    with the picks that just do not, which is far more exact than the price."""
     scale = market.full_block_j * (market.band.usable_blocks if of_grants else 1)
     low, high = scale * tuning.BLOCK_PRICES[0], scale * tuning.BLOCK_PRICES[1]
     fitting, fitting_use, has_fitted = prices, _Use(0.0, 0.0, 0.0), False
+    spare = fitting_j = lacking = lacking_j = 0.0
     for step in range(bisections + 1):
         if step == bisections and has_fitted:
             break
         price = high if step == bisections else math.sqrt(low * high)
         tried = _Prices(prices.block, price) if of_grants else _Prices(price, prices.grant)
         use = _pick(market, count, tried, plan)
-        if (use.spare_grants if of_grants else use.spare_blocks) >= 0 or step == bisections:
+        left = use.spare_grants if of_grants else use.spare_blocks
+        if left >= 0 or step == bisections:
             high, fitting, fitting_use, has_fitted = price, tried, use, True
+            spare, fitting_j = left, use.cost_j + left * price
         else:
-            low = price
-    return fitting, fitting_use
+            low, lacking, lacking_j = price, -left, use.cost_j + left * price
+    cost_j = fitting_use.cost_j
+    if spare > 0 and lacking > 0:
+        cost_j = fitting_j + (lacking_j - fitting_j) * spare / (spare + lacking)
+    return fitting, _Use(cost_j, fitting_use.spare_blocks, fitting_use.spare_grants)
 
 
 @inline_kernel
