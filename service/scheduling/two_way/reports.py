@@ -6,9 +6,10 @@ import numpy as np
 
 from service.model import ageing
 from service.numerics.arrays import Floats
-from service.numerics.compiled import hot_kernel, kernel, summing_kernel
+from service.numerics.compiled import kernel, summing_kernel
 from service.scheduling import tuning
 from service.scheduling.policy.history import History
+from service.scheduling.policy.mean_gains import add_report, caution
 from service.scheduling.two_way.frame import Fading, Frame
 
 
@@ -53,14 +54,11 @@ def _read(
         coherence = ageing.coherence_of(roughness / links) if roughness > 0 else town_coherence
         band = ageing.contiguous_diversity(subcarriers, 1.0, coherence, 0.0).neighbourly
         variance = band + (1 - band) * ageing.BAND_VARIANCE if subcarriers > 1 else 1.0
-        fresh_fades = min(doppler_hz * frame_s / tuning.FADE_WAVELENGTHS, 1.0)
-        kept = fades_seen[user] * math.exp(-frame_s / tuning.GAIN_MEMORY_S)
-        fades = _add_report(band_mean, variance, kept, fresh_fades, mean_gain[user])
+        seen = fades_seen[user]
+        fades = add_report(band_mean, variance, seen, doppler_hz, frame_s, mean_gain[user])
         fades_seen[user], steady = fades, trust * is_wideband
-        # The relay that seems the best is the likeliest to have been overrated.
-        caution = math.exp(-tuning.OVERRATING * min(variance, 0.2) / fades)
         for relay in range(relays):
-            lasting = (1 - trust) * caution * mean_gain[user, relay]
+            lasting = (1 - trust) * caution(variance, fades) * mean_gain[user, relay]
             fading.scattered[user, relay] = lasting + steady * band_mean[relay]
         fading.trust[user], fading.coherence[user] = trust - steady, coherence
         fading.common[user] = ageing.common_fading(trust, is_wideband, fades)
@@ -78,19 +76,3 @@ def _mean_and_steps(gains: Floats) -> tuple[float, float]:
         squares += ((gains[n + 1] - gains[n]) * scale) ** 2 if are_live else 0.0
         pairs += 1.0 if are_live else 0.0
     return total / max(count, 1.0), squares / max(pairs, 1.0)
-
-
-@hot_kernel
-def _add_report(
-    band_mean: Floats, variance: float, fades: float, fresh_fades: float, mean_gain: Floats
-) -> float:
-    """Returns how many independent reports the means now rest on. A report that fading cannot
-    explain, as behind a corner, starts its mean anew."""
-    fades, widest = max(fades + fresh_fades, 1.0), math.exp(tuning.SURPRISE * math.sqrt(variance))
-    surprises = live = 0
-    for relay, reported in enumerate(band_mean):
-        live += reported > 0
-        if fades == 1 or not reported / widest < mean_gain[relay] < reported * widest:
-            mean_gain[relay], surprises = reported, surprises + (reported > 0)
-        mean_gain[relay] += (reported - mean_gain[relay]) * fresh_fades / fades
-    return 1.0 if 2 * surprises > live else fades
