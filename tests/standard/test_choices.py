@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.oracles.standard_cell import blocks_of, density
+from tests.oracles.standard_cell import blocks_of, density, supply_j
 from tests.standard.cells import SUPPLY, causes, cell, due, grants, path, repeat, taken
 from tests.support import codes
 
@@ -22,10 +22,12 @@ def test_an_idle_cell_sends_nothing():
 
 def test_with_a_supply_the_bits_are_bunched_and_without_one_they_are_spread():
     request = cell([8], [due("s", 0, 20_000)], carrier={"power_range_db": 30})
-    spread, bunched = grants(request), grants(request | {"supply": SUPPLY})
+    supplied = request | {"supply": SUPPLY}
+    spread, bunched = grants(request), grants(supplied)
     assert taken(spread) == taken(bunched) == {"s": 20_000}
     assert len(bunched["grants"]) <= 5 < 8 <= len(spread["grants"])
-    assert sum(used(spread, "power_w")) < 0.8 * sum(used(bunched, "power_w"))
+    assert sum(used(spread, "power_w")) < sum(used(bunched, "power_w"))
+    assert bunched["supply_j"]["total"] < 0.8 * sum(supply_j(supplied, spread))
 
 
 @pytest.mark.parametrize(("direct_db", "relay"), [(24, None), (-2, 0)])
