@@ -82,7 +82,9 @@ WINDOW_STEPS = 5  # Of dual prices. The energy hardly depends on the last of the
 
 # Lost blocks. A packet spans up to ten of them, and 2 % of packets may be late.
 LATE_BLOCK_SHARE = 0.002
-SMALL_GRANT_SAFETY = 10.0  # A small grant cuts even the rest of a packet into many blocks.
+# A link with no more waiting gets small grants, which cut even the rest of a packet into many
+# blocks. So its last tries are this much safer.
+SMALL_BACKLOG_BITS, SMALL_GRANT_SAFETY = 100_000, 10.0
 
 # Moving users.
 SHORTFALL_SHARE = 0.1  # Without a modem: of the grants, those that may carry less than their bits.

@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 import pytest
-from scipy import special
 
 from tests.oracles import nr
 from tests.oracles.window_meter import assert_supply_holds
@@ -103,8 +102,7 @@ def _assert_sendable(request, grant, snrs, active_s):
     )
     if _moves(request, grant):  # Its error rate takes drawn channels to check.
         assert nr.code_rate(table, grant["mcs"], bits, elements * sum(sizes)) <= 0.95
-        # A detour through another relay may move it a little from the target.
-        assert special.ndtri(grant["bler"]) < special.ndtri(modem.get("target_bler", 0.01)) + 0.7
+        assert 0 <= grant["bler"] <= 1.1 * modem.get("target_bler", 0.01)
         return
     error_rate = nr.error_rate(
         table, grant["mcs"], bits, np.repeat(snrs, sizes), margin_db, elements

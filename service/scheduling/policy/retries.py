@@ -25,7 +25,7 @@ def error_targets(queues: Queues, timing: Timing, error_rate: float) -> Floats:
         for entry in range(queues.first[queue], queues.first[queue + 1]):
             waiting_bits[link] += queues.bits[entry]
     for queue, link in enumerate(queues.link):
-        is_small = waiting_bits[link] <= tuning.SMALL_PACKET_BITS
+        is_small = waiting_bits[link] <= tuning.SMALL_BACKLOG_BITS
         late_share = tuning.LATE_BLOCK_SHARE / (tuning.SMALL_GRANT_SAFETY if is_small else 1.0)
         for entry in range(queues.first[queue], queues.first[queue + 1]):
             left_s = queues.max_delay_s[queue] - queues.age_s[entry] - timing.delivery_s[link]

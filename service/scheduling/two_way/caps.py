@@ -50,7 +50,7 @@ def _raise_weights(search: Search, weights: Floats) -> Solution:
     for round_ in range(tuning.MOST_ROUNDS + len(assignment.held) + 1):
         power_w, node_w = node_powers_w(hops, weights, assignment.owner, sent)
         if (node_w > hops.max_power_w).any():
-            detour(hops, weights, assignment.owner, sent, power_w, node_w)
+            power_w, node_w = _after_detours(search, weights, power_w, node_w)
         is_over = node_w > hops.max_power_w
         if not is_over.any():
             break
@@ -77,6 +77,21 @@ def _raise_weights(search: Search, weights: Floats) -> Solution:
         else:
             search.fit(weights, _users_of(search, is_over), afresh=False)
     return Solution(assignment.owner, sent, power_w, node_w, assignment.log_level, weights)
+
+
+def _after_detours(
+    search: Search, weights: Floats, power_w: Floats, node_w: Floats
+) -> tuple[Floats, Floats]:
+    """Another relay fades in another way, so a moving user's grant is then fitted again."""
+    owner, sent, fading = search.assignment.owner, search.sent, search.format.fading
+    relay_before = sent.relay.copy()
+    detour(search.hops, weights, owner, sent, power_w, node_w)
+    if fading is None:
+        return power_w, node_w
+    is_moved = np.bincount(owner[sent.relay != relay_before], minlength=len(fading.trust)) > 0
+    if (is_stale := is_moved & (fading.trust < 1)).any():
+        search.fit(weights, is_stale, afresh=False)
+    return node_powers_w(search.hops, weights, owner, sent)
 
 
 def _users_of(search: Search, nodes: Bools) -> Bools:
