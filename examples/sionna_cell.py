@@ -133,7 +133,7 @@ def main() -> None:
     with mtwf.connect(sys.argv[1] if len(sys.argv) > 1 else None) as client:
         schedulers: dict[str, Callable[[Air], None]] = {
             "Proportional fair": proportional_fair,
-            "Proportional fair, tuned": partial(proportional_fair, cycle_slots=40, power_db=-3),
+            "Proportional fair, every 20 ms": partial(proportional_fair, cycle_slots=40),
             "`/grants`": partial(grants, client),
             "`/grants`, no outer loop": partial(grants, client, outer_loop_step_db=0),
         }
