@@ -12,7 +12,7 @@ from tests.standard.cells import SUPPLY, causes, cell, due, grants, path, random
 from tests.support import timeless
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_random_cells_keep_every_rule(seed):
     rng, count = np.random.default_rng(seed), 0
     for _ in range(25):

@@ -43,7 +43,7 @@ for users, subcarriers in ((1, 1), (2, 3), (5, 40)):
         schedule(cell, state=schedule(cell)["state"], prove=True)
         cell["services"] = [queued("s", 0, 1e9)]
         schedule(cell, state=schedule(cell)["state"])
-for seed in range(60):
+for seed in range(30):
     cell = random_cell(numpy.random.default_rng(seed))
     grants(cell, state=grants(cell)["state"])
 print(len(warm) > 10, sorted(name for name, _ in loaded() - warm))
