@@ -106,11 +106,10 @@ def run(targets=tuple(BLOCKS_BY_TARGET), seed=4):
                 blocks,
                 f"{100 * np.median(lost):.1f} %",
                 "{:.2f} ({:.2f} to {:.2f}; at most {:.1f})".format(*ratios),
-                "0.5 to 2",
             ]
         )
     header = ["Stated", "Grants it can encode", "Blocks each", "Median loss"]
-    return markdown_table([*header, "Loss over stated: median (quartiles)", "Target"], rows)
+    return markdown_table([*header, "Loss over stated: median (quartiles)"], rows)
 
 
 if __name__ == "__main__":

@@ -19,8 +19,6 @@ SINGLE_USER = [
     Size(3300, 16, 32),
 ]
 MULTI_USER = [Size(273, 8, 8, 4), Size(273, 8, 32, 32)]
-# For the median and the 99th percentile, over the floor's median. Small requests have none.
-TARGETS = dict.fromkeys(SINGLE_USER[:3], "")
 CAP_KINDS = ("user", "bs", "relay")
 
 
@@ -56,7 +54,7 @@ def _row(label, requests, service, floor):
     median_ms, p99_ms, floor_ms = *np.percentile(ours_ms, [50, 99]), np.median(floor_ms)
     times = (f"{value:.1f}" for value in (median_ms, p99_ms, np.median(solver_ms), floor_ms))
     ratios = f"{median_ms / floor_ms:.2f}, {p99_ms / floor_ms:.2f}"
-    return [label, *times, ratios, TARGETS.get(label, "10" if "capped" in str(label) else "3")]
+    return [label, *times, ratios]
 
 
 def run():
@@ -68,5 +66,5 @@ def run():
         rows += [
             _row(f"{size}, capped", capped_mix(size, 2)[0], service, floor) for size in MULTI_USER
         ]
-    header = ["Problem", "Median ms", "p99 ms", "Solver ms", "Floor ms", "x floor", "Target"]
+    header = ["Problem", "Median ms", "p99 ms", "Solver ms", "Floor ms", "x floor"]
     return markdown_table(header, rows)

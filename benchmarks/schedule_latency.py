@@ -13,14 +13,13 @@ from service.lab.emulator.service_calls import Calls
 from service.lab.own_service import own_service
 
 SEEDS, FRAMES, FLOOR_EVERY = (1, 2, 3), 300, 10
-# The label, the cell, and the targets for the median and the 99th percentile over the floor.
 CASES = [
-    ("8 users", {"users": 8}, "0.4, 0.8"),
-    ("32 users", {"users": 32}, "0.25, 0.5"),
-    ("8 users, modem", {"users": 8, "modem": True}, "0.6, 1.2"),
-    ("32 users, modem", {"users": 32, "modem": True}, "0.375, 0.75"),
-    ("32 users, overload", {"users": 32, "traffic": OVERLOAD}, "0.375, 0.75"),
-    ("32 users, overload, modem", {"users": 32, "traffic": OVERLOAD, "modem": True}, ""),
+    ("8 users", {"users": 8}),
+    ("32 users", {"users": 32}),
+    ("8 users, modem", {"users": 8, "modem": True}),
+    ("32 users, modem", {"users": 32, "modem": True}),
+    ("32 users, overload", {"users": 32, "traffic": OVERLOAD}),
+    ("32 users, overload, modem", {"users": 32, "traffic": OVERLOAD, "modem": True}),
 ]
 
 
@@ -40,7 +39,7 @@ class TimedClient:
         return answer
 
 
-def _row(label, cell, targets, service, floor):
+def _row(label, cell, service, floor):
     ours, floors = [], []
     for seed in SEEDS:
         experiment = preset_experiment("5g", seed=seed, frames=FRAMES, **cell)
@@ -51,11 +50,11 @@ def _row(label, cell, targets, service, floor):
     (ours_ms, solver_ms), floor_ms = np.array(ours).T, np.median(floors)
     median_ms, p99_ms = np.percentile(ours_ms, [50, 99])
     times = (f"{value:.1f}" for value in (median_ms, p99_ms, np.median(solver_ms), floor_ms))
-    return [label, *times, f"{median_ms / floor_ms:.2f}, {p99_ms / floor_ms:.2f}", targets]
+    return [label, *times, f"{median_ms / floor_ms:.2f}, {p99_ms / floor_ms:.2f}"]
 
 
 def run():
     with own_service({"MTWF_WORKERS": "1"}) as service, own_service({}, command=FLOOR) as floor:
         rows = [_row(*case, service, floor) for case in CASES]
-    header = ["Cell", "Median ms", "p99 ms", "Solver ms", "Floor ms", "x floor", "Target"]
+    header = ["Cell", "Median ms", "p99 ms", "Solver ms", "Floor ms", "x floor"]
     return markdown_table(header, rows)
