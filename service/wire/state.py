@@ -87,9 +87,9 @@ def _read(raw: bytes, keys: Keys) -> History:
     with np.errstate(invalid="ignore"):  # These two also turn NaN into a number.
         numbers = np.fmax(np.fmin(np.frombuffer(data, "<f4", len(most), offset), most), least)
     fields, start = [], 0
-    for scope, length in zip(_SCOPE_OF, lengths, strict=True):
+    for index, length in zip(_SCOPE_OF, lengths, strict=True):
         field, start = numbers[start : start + length], start + length
-        rows = places[scope]
+        rows = places[index]
         fields.append(field if rows is None else np.concatenate([field, [0.0]])[rows])
     return History._make(fields)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.scheduling.frames import MODEM, causes, frame, queued, rayleigh, taken
+from tests.scheduling.frames import MODEM, NOISE_W, causes, frame, queued, rayleigh, taken
 from tests.support import allocate, codes, schedule
 
 CAPS = {"bs_max_power_w": 0.5, "user_max_power_w": 0.05, "relay_max_power_w": 0.2}
@@ -110,6 +110,12 @@ def test_a_hopeless_user_does_not_burn_the_cells_power(modem):
     assert causes(answer) == {"far": "power_cap", "dead": "no_link"}
     assert taken(answer)["near"] == 20_000
     assert answer["total_power_w"] <= 1.05 * alone["total_power_w"]
+
+
+def test_a_user_whose_relay_would_forward_only_noise_is_not_attempted():
+    gains = np.full((2, 1, 8), 0.03 * NOISE_W / CAPS["relay_max_power_w"])
+    answer = schedule(frame(gains, [queued("s", 0, 320)], radio=CAPS))
+    assert (answer["total_power_w"], causes(answer)) == (0, {"s": "power_cap"})
 
 
 def test_too_few_subcarriers_are_named_as_the_cause():

@@ -41,7 +41,8 @@ class Grant(NamedTuple):
     stated_bler: float | None = None
 
 
-NO_ROWS = Rows(*np.zeros((3, 0), np.int32), np.zeros((0, 3)))
+_NONE = np.zeros(0, np.int32)
+NO_ROWS = Rows(_NONE, _NONE, _NONE, np.zeros((0, 3)))
 
 
 @dataclass(frozen=True)
@@ -145,7 +146,7 @@ class RelayAir:
         is_lost = self._rng.random((len(grants), cycles)) < rates.reshape(len(snr), -1)[sample].T
         for grant, lost in zip(grants, is_lost.sum(axis=1).tolist(), strict=True):
             self.outer_loop.add(grant.flow, cycles, lost, modem.target_bler, grant.stated_bler)
-        return is_lost
+        return np.asarray(is_lost)
 
 
 def _good_stretches(is_lost: Bools, grant: Grant) -> list[tuple[float, float]]:

@@ -52,7 +52,8 @@ class EdfRival(Rival):
             bits = np.stack([paced_bits, waiting_bits]).reshape(2, -1, 2)[:, users]
             margin_db = report.margin_db.reshape(-1, 2) + self._margin_db
             margin_db += LAST_TRY_DB * self._can_fail * (frames_left <= 1)
-            parts, assignment = self._serve(report, users, 10 ** (margin_db[users] / 10), *bits)
+            margin = 10 ** (margin_db[users] / 10)
+            parts, assignment = self._serve(report, users.astype(np.int32), margin, *bits)
         decision = self._send(report, assignment, parts)
         if not self._experiment.conditions.supply:
             return decision

@@ -33,6 +33,7 @@ def capacities(hops: Hops, flat: FlatCell, wanted_nats: Floats) -> tuple[Floats,
         most[link], limit[link] = usable * hops.max_nats, Cause.NO_SUBCARRIERS.value
         if sure[link] < wanted_nats[link]:
             by_power = _dual_bound(hops, link, sender, wanted_nats[link])
+            by_power = min(by_power, _low_snr_bound(hops, link, sender))
             if by_power < most[link]:
                 most[link], limit[link] = by_power, Cause.POWER_CAP.value
     return sure, most, limit
@@ -73,6 +74,24 @@ def _dual_bound(hops: Hops, link: int, sender: int, wanted_nats: float) -> float
             break
         weight *= np.minimum(np.maximum(use, 0.2), 5.0)
     return max(least, 1e-300)
+
+
+@kernel
+def _low_snr_bound(hops: Hops, link: int, sender: int) -> float:
+    """The dual bound leaves out the noise that a relay forwards, most of a weak link's loss. No
+    subcarrier's SNR exceeds that at both full caps, times its shares of the two together."""
+    first_hop, second_hop = hops.bs_root, hops.user_root[link // 2]
+    if link % 2:
+        first_hop, second_hop = second_hop, first_hop
+    greatest = total = 1e-300
+    for relay in range(len(first_hop)):
+        best = 0.0
+        for n in range(first_hop.shape[1]):  # The inverse of each hop's SNR.
+            first = first_hop[relay, n] ** 2 / hops.max_power_w[sender]
+            second = second_hop[relay, n] ** 2 / hops.max_power_w[relay_node(hops, relay)]
+            best = max(best, 1 / (first + second + first * second))
+        greatest, total = max(greatest, best), total + best
+    return float((greatest + total) / hops.snr_gap[link])
 
 
 @kernel

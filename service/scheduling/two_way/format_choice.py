@@ -43,7 +43,7 @@ def choose_format(
         price[i] = linear[i] + 2 * math.sqrt(1 + 1 / likely_snr) * root[i]
         if column_share(thresholds, sent, n) < 1:
             price[i], short = 0.0, 1
-    order = np.argsort(price)
+    order = np.argsort(price).astype(np.int32)
     if thresholds.coherence[user] > 0:
         _move_apart(order[short:], price, members, sent, thresholds.coherence[user])
 

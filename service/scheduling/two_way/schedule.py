@@ -22,7 +22,7 @@ from service.scheduling.two_way.sleeping import Sleeping
 def schedule_frame(frame: Frame, history: History, out_of_time: OutOfTime) -> Schedule:
     """Brings `history` up to date."""
     links, queues = len(frame.margin), frame.queues
-    retry_frames = frame.may_lose_bits * float(retries_for(frame.loss_target))
+    retry_frames = np.where(frame.may_lose_bits, float(retries_for(frame.loss_target)), 0.0)
     timing = Timing(frame.duration_s, np.full(links, frame.duration_s), retry_frames)
     if retry_frames.max(initial=0) > 1:  # With fewer, no repeat can come after too few tries.
         frame = dataclasses.replace(

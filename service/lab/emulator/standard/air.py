@@ -42,7 +42,7 @@ def slot_work(experiment: Experiment, grants: Sequence[SlotGrant]) -> Work:
     sends[repeating] = 1
     np.add.at(power_w, repeating, (grant_w / caps_w[sender])[is_repeated])
     power_w[:, 1 + users :] = np.minimum(power_w[:, 1 + users :], 1) * caps_w[1 + users :]
-    start_s = np.arange(len(sends)) * experiment.step_s
+    start_s = np.arange(len(sends), dtype=np.float64) * experiment.step_s
     return Work(start_s, start_s + experiment.step_s, sends, receives, power_w)
 
 
@@ -134,4 +134,4 @@ class StandardAir:
             rates[places] = grant_error_rates(
                 modem, mcs, bits, sinr, counts, np.full(len(mcs), loss)
             )
-        return rates.tolist()  # type: ignore[no-any-return]
+        return rates.tolist()
