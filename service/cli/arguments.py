@@ -1,9 +1,11 @@
 """What the commands share: reading their arguments, and printing."""
 
 import argparse
+import contextlib
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,6 +15,8 @@ from service.settings import Limits
 
 AddCommand = Callable[[str, str], argparse.ArgumentParser]
 Number = TypeVar("Number", int, float)
+
+_gathered: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 def bounded(kind: type[Number], least: float, most: float = math.inf) -> Callable[[str], Number]:
@@ -36,7 +40,21 @@ def show(text: str) -> None:
 
 
 def note(text: str) -> None:
-    print(printable(f"mtwf: {text}"), file=sys.stderr)
+    if (gathered := _gathered.get()) is None:
+        print(printable(f"mtwf: {text}"), file=sys.stderr)
+    else:
+        gathered.append(text)
+
+
+@contextlib.contextmanager
+def gathered_notes() -> Iterator[list[str]]:
+    """Within this, the thread's notes go to the list."""
+    notes: list[str] = []
+    token = _gathered.set(notes)
+    try:
+        yield notes
+    finally:
+        _gathered.reset(token)
 
 
 def read_bytes(file: str) -> bytes:

@@ -2,13 +2,12 @@
 
 import argparse
 import contextlib
-import io
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from service.cli import emulate
-from service.cli.arguments import note
+from service.cli.arguments import gathered_notes, note
 from service.cli.emulated_experiment import emulated_experiment
 from service.cli.emulation import compare
 from service.cli.keywords import parse_keywords
@@ -55,20 +54,21 @@ def _runs(
     common["output"] = None
     if not (options.scheduler or options.functions):
         common["scheduler"] = ["all"]
-    notes = io.StringIO()
+    notes = list[str]()
     for values in itertools.product(*(_values(name, given) for name, given in varied.items())):
         point = dict(zip(varied, values, strict=True))
         flags = argparse.Namespace(**common | point)
         label = {name: _label(value) for name, value in point.items()}
-        with _blaming(label), contextlib.redirect_stderr(notes):
+        with _blaming(label), gathered_notes() as said:
             names = chosen_schedulers(flags)
             emulated_experiment(flags)
+        notes += said
         for name, seed in itertools.product(names, range(flags.seed, flags.seed + options.seeds)):
             function = {name: options.functions[name]} if name in options.functions else {}
             own = {"seed": seed, "scheduler": None, "functions": function}
             yield label | {"seed": seed}, (argparse.Namespace(**vars(flags) | own), name)
-    for line in dict.fromkeys(notes.getvalue().splitlines()):
-        note(line.removeprefix("mtwf: "))
+    for line in dict.fromkeys(notes):
+        note(line)
 
 
 def _values(name: str, given: Sequence[Any]) -> list[Any]:
@@ -99,7 +99,9 @@ def _blaming(label: Row) -> Iterator[None]:
 def _run(flags: argparse.Namespace, name: str) -> Row:
     warm_up_aloud()  # On a cluster, each worker has its own cache to fill or mend.
     try:
-        with contextlib.redirect_stderr(io.StringIO()):  # The notes have been shown once.
+        with gathered_notes():  # They have been shown once.
             return compare(flags, [name]).rows()[0]
     except RefusalError as refusal:  # That class cannot be rebuilt in another process.
         raise MtwfError(refusal.detail, refusal.faults) from None
+    except FileNotFoundError as error:
+        raise InvalidRequestError(f"{error.filename}: a worker does not find this file") from None

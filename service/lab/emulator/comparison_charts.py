@@ -28,7 +28,7 @@ def draw_totals(outcomes: Sequence[Outcome]) -> Figure:
     end = min(costs.max(), 4 * np.median(costs), 12 * costs.min(initial=np.inf, where=costs > 0))
     energy.barh(range(len(costs)), costs, color=palette)
     for row, cost in enumerate(costs):
-        text, is_cut = si(cost, unit, 3), cost > end > 0
+        text, is_cut = si(cost, unit, 3) if cost or unit == "W" else "no bits", cost > end > 0
         style = {"ha": "right", "color": "white"} if is_cut else {}
         x = 1.2 * end if is_cut else cost
         energy.text(x, row, f" {text}{' →' * int(is_cut)} ", style, va="center")

@@ -34,8 +34,13 @@ class PowerControl:
         """Add one user to `assignment`. `gains` is (hops, columns); bits go by direction."""
         owner, relay, power_w, granted_bits, mcs = assignment
         is_alive = (gains > 0).all(axis=0)
-        relays, columns = relays[is_alive], columns[is_alive]
-        loss_w, bits = self._radio.noise_w[columns] / gains[:, is_alive], bits.copy()
+        loss_w, bits = self._radio.noise_w[columns[is_alive]] / gains[:, is_alive], bits.copy()
+        worth = self._columns_worth_using(loss_w, float(bits.max()))
+        relays, columns, loss_w = (
+            relays[is_alive][:worth],
+            columns[is_alive][:worth],
+            loss_w[:, :worth],
+        )
         first_relay = 1 + len(granted_bits) // 2
         for _ in range(MOST_TRIES if len(columns) else 0):
             formats = [self._format(wanted, len(columns)) for wanted in bits.tolist()]
@@ -54,6 +59,13 @@ class PowerControl:
             # For a relay's cap, the direction with more bits gives way.
             direction = 1 if is_over[1 + user] else 0 if is_over[0] else int(bits.argmax())
             bits[direction] = BACK_OFF * min(bits[direction], formats[direction][2])
+
+    def _columns_worth_using(self, loss_w: Floats, bits: float) -> int:
+        """How many of the first. To invert a deep fade costs more than its room saves."""
+        nats = bits / (self._radio.bits_per_nat * np.arange(1, loss_w.shape[1] + 1))
+        cost_w = np.cumsum(np.sqrt(loss_w).sum(axis=0) ** 2) * np.expm1(np.minimum(nats, 50))
+        fits = nats < min(self._radio.max_nats, 50)
+        return 1 + int(np.where(fits, cost_w, np.inf).argmin()) if fits.any() else len(nats)
 
     def _format(self, bits: float, columns: int) -> tuple[int, float, float, int]:
         """How many of the columns to use, at what SNR, for how many bits, and with which MCS."""
