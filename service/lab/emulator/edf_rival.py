@@ -45,8 +45,8 @@ class EdfRival(Rival):
         is_served = (self._is_in_reach & self._cycle.is_on(report.frame)).repeat(2)
         paced_bits, frames_left = self._pace(report)
         paced_bits, waiting_bits = paced_bits * is_served, self._shares.need_bits(report)
-        users = np.flatnonzero(paced_bits.reshape(-1, 2).any(axis=1))
-        users = users[np.argsort(frames_left[users].min(axis=1), kind="stable")].astype(np.int32)
+        busy = np.flatnonzero(paced_bits.reshape(-1, 2).any(axis=1))
+        users = busy[np.argsort(frames_left[busy].min(axis=1), kind="stable")].astype(np.int32)
         parts, assignment = 1, self._nothing()
         if len(users):
             bits = np.stack([paced_bits, waiting_bits]).reshape(2, -1, 2)[:, users]
