@@ -53,7 +53,7 @@ def _becomes_ready(process: subprocess.Popen[bytes], url: str, log: IO[bytes]) -
         if process.poll() is not None or _read(log).count("Traceback") > MOST_TRACEBACKS:
             break
         if waited_s == USUAL_START_S:
-            logger.warning("mtwf is still starting. The first start compiles for a minute or two.")
+            logger.warning("mtwf is still starting. The first start compiles for a few minutes.")
     return False
 
 

@@ -52,6 +52,7 @@ def add_emulation_flags(parser: argparse.ArgumentParser, output: str, url_defaul
     group.add_argument(
         "--doppler-hz",
         type=bounded(float, 0, 1e5),
+        default=DOPPLER_HZ,
         metavar="X",
         help=f"greatest Doppler shift of each user (default: {DOPPLER_HZ:g})",
     )

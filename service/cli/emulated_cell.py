@@ -23,7 +23,15 @@ from service.settings import Limits
 from service.wire.faults import validate
 from service.wire.gains import power_gains
 
-DOPPLER_HZ = 5.0
+
+class _Default(float):
+    """Tells a flag's default from the same number given, since a preset may have its own."""
+
+    def __repr__(self) -> str:
+        return f"default({self:g})"
+
+
+DOPPLER_HZ = _Default(5)
 PRESET_FLAGS = ("preset", "traffic", "users", "relays", "subcarriers", "reserve")
 
 
@@ -39,7 +47,7 @@ def emulated_cell(options: argparse.Namespace) -> EmulatedCell:
         raise InvalidRequestError("--keep-gains needs FILE, and goes with no --trace or --channel")
     if options.user_doppler_hz and (options.keep_gains or options.trace):
         raise InvalidRequestError("--user-doppler-hz goes with no --trace or --keep-gains")
-    if options.keep_gains and options.doppler_hz not in (None, 0, DOPPLER_HZ):
+    if options.keep_gains and options.doppler_hz not in (0, DOPPLER_HZ):
         raise InvalidRequestError("--doppler-hz does not go with --keep-gains")
     rng = np.random.default_rng(options.seed)
     trace = chosen_trace(options, knows_subcarriers=bool(options.file or options.subcarriers))
@@ -126,8 +134,8 @@ def _channel(
 def chosen_doppler_hz(
     options: argparse.Namespace, default: Sequence[float] = (DOPPLER_HZ,)
 ) -> list[float]:
-    if options.doppler_hz is None:
-        return options.user_doppler_hz or list(default)
+    if isinstance(options.doppler_hz, _Default):
+        return options.user_doppler_hz or [float(hz) for hz in default]
     if options.user_doppler_hz:
         raise InvalidRequestError("--user-doppler-hz does not go with --doppler-hz")
     return [options.doppler_hz]

@@ -41,7 +41,7 @@ def main() -> None:
 
     was_compiled = is_compiled()
     if not was_compiled and not IS_JIT_DISABLED:
-        logging.getLogger(__name__).info("compiling the solver; this takes one or two minutes")
+        logging.getLogger(__name__).info("compiling the solver; this takes a few minutes")
     warm_up()
     if is_compiled() and not was_compiled:  # Start afresh, without the compiler's memory.
         os.execv(sys.executable, sys.orig_argv)

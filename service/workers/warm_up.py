@@ -34,7 +34,7 @@ def warm_up() -> None:
 def warm_up_aloud() -> None:
     """For commands: fill or mend the cache, once, and say why that takes a while."""
     if not IS_JIT_DISABLED and not is_compiled():
-        print("Compiling the solver, once; this takes one or two minutes.", file=sys.stderr)
+        print("Compiling the solver, once; this takes a few minutes.", file=sys.stderr)
         warm_up()
 
 
