@@ -1,4 +1,4 @@
-"""Compile the kernels for frames in a second process, while the first compiles the others.
+"""Compile the kernels of /schedule in a second process, while the first compiles the others.
 
 Numba's cache is not safe for two writers, so the second process fills a cache of its own.
 """
@@ -16,7 +16,7 @@ from pathlib import Path
 
 from service.workers.cores import usable_cores
 from service.workers.kernel_cache import INDEX
-from service.workers.warm_requests import warm_grants, warm_schedule
+from service.workers.warm_requests import warm_schedule
 
 
 @contextlib.contextmanager
@@ -62,4 +62,3 @@ def _exit_with_the_first_process() -> None:
 if __name__ == "__main__":
     threading.Thread(target=_exit_with_the_first_process, daemon=True).start()
     warm_schedule()
-    warm_grants()

@@ -25,8 +25,8 @@ def warm_up() -> None:
     with _sole_compiler():
         with compiling_schedules(cache_directory()):
             warm_allocate()
+            warm_grants()
         warm_schedule()
-        warm_grants()
         warm_proof()
 
 
