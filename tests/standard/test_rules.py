@@ -67,4 +67,4 @@ def test_a_few_slots_and_users_are_near_exhaustive_search(direction):
         ratios.append((answer["supply_j"]["total"] - idle_j) / (least_j - idle_j))
     assert min(ratios) > 1 - 1e-9
     assert np.median(ratios) < 1.03
-    assert max(ratios) < 2, "at worst, rounding opens a second slot"
+    assert max(ratios) < 1.3

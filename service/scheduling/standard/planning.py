@@ -151,7 +151,7 @@ def _price_step(bisections: int) -> float:
 def _pick(market: Market, count: int, prices: _Prices, plan: Plan) -> _Use:
     """Every link's best choice at these prices, which is left in `plan`."""
     band, wishes = market.band, market.wishes
-    blocks = tuning.PLANNED_FILL * band.usable_blocks * market.slots.size[count]
+    blocks = math.ceil(tuning.PLANNED_FILL * band.usable_blocks) * market.slots.size[count]
     blocks, grants = blocks - wishes.repeat_blocks, float(band.max_grants * count)
     cost_j = 0.0
     for user in range(len(plan.bits)):

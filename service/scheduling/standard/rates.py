@@ -127,11 +127,14 @@ def _list_path(
             continue  # Only its code rate rules this MCS out.
         blocks, bits = fit, formats.block_bits[FULL_SLOT, mcs, fit]
         likely = min(math.ceil(fit * min(waiting_bits / bits, 1.0)), fit)
-        needed = needed_sinr(formats, fading, rates.safety[user], FULL_SLOT, mcs, likely)
-        narrow = needed / _best_mean(best_first, 1 if is_flat else likely, band.subband_blocks)
-        # A grant that is too narrow for its fading must be padded to a width that works.
-        padding = 1.0 if narrow <= most_density(band, likely) else min(fit / likely, 2.0)
-        density = max(narrow if padding == 1 else density, band.least_density)
+        width = likely
+        while True:  # A grant that is too narrow for its fading is padded to a width that works.
+            needed = needed_sinr(formats, fading, rates.safety[user], FULL_SLOT, mcs, width)
+            density = needed / _best_mean(best_first, 1 if is_flat else width, band.subband_blocks)
+            if density <= most_density(band, width) or width == fit:
+                break
+            width = min(width + 1 + width // 4, fit)
+        padding, density = width / likely, max(density, band.least_density)
         rates.slot_bits[user, path, mcs], rates.top_mcs[user, path] = bits, mcs
         rates.blocks_per_bit[user, path, mcs] = padding * fit / bits
         rates.j_per_bit[user, path, mcs] = (
