@@ -143,6 +143,8 @@ def chosen_modem(options: argparse.Namespace, bandwidth_hz: float, columns: int)
         to_modem(modem, options.frame_s, bandwidth_hz, columns)
     except InvalidRequestError as error:
         path, message = error.faults[0]
+        if "modem.resource_blocks" in message:
+            message = f"{message.partition('. ')[0]}. The emulator's columns are all equally wide"
         raise InvalidRequestError(f"{FLAG_BY_PATH[path]} {message}") from None
     return modem
 

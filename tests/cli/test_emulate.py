@@ -140,6 +140,7 @@ def test_many_flows_are_folded_away(emulate, tmp_path):
         ("--scheduler all --modem --preset paper", "--modem: the cell's subcarriers are 15 kHz"),
         ("--scheduler all --modem --subcarrier-spacing-hz 15", "--subcarrier-spacing-hz must be"),
         ("--scheduler all --modem --subcarrier-spacing-hz 6e4", "-hz does not fit the band"),
+        ("--scheduler all --modem --subcarrier-spacing-hz 6e4", "columns are all equally wide"),
         ("--supply 3gpp", "--supply needs --scheduler"),
         ("--scheduler cell-dtx", "needs --supply"),
         ("--scheduler all --supply 3ggp", "must be 3gpp, earth or a file"),
