@@ -109,12 +109,7 @@ def schedule(
 
     answer = to_schedule_answer(request, frame, waiting, users, planned)
     warnings += model.implausible_power(answer["total_power_w"])
-    answer |= {
-        "solve_time_s": solve_time_s,
-        "stop_reason": "time_limit" if planned.is_cut_short else "stalled",
-        "state": to_text(history, keys),
-        "warnings": [{"code": warning.code, "message": warning.message} for warning in warnings],
-    }
+    answer |= _frame_fields(to_text(history, keys), warnings, solve_time_s, planned.is_cut_short)
     _add_bound(answer, bound_w)
     if answer.get("gap", math.inf) <= SCHEDULE_GAP:
         answer["stop_reason"] = "gap_reached"
@@ -141,11 +136,20 @@ def grants(
     planned = schedule_slots(frame, waiting.queues, history, clock.is_out)
     solve_time_s = time.perf_counter() - started_s
 
-    return to_grants_answer(request, frame, waiting, users, planned, warnings) | {
-        "state": to_text(history, keys),
+    answer = to_grants_answer(request, frame, waiting, users, planned, warnings)
+    return answer | _frame_fields(
+        to_text(history, keys), warnings, solve_time_s, planned.is_cut_short
+    )
+
+
+def _frame_fields(
+    state: str, warnings: list[model.Finding], solve_time_s: float, is_cut_short: bool
+) -> Document:
+    return {
+        "state": state,
         "warnings": [{"code": warning.code, "message": warning.message} for warning in warnings],
         "solve_time_s": solve_time_s,
-        "stop_reason": "time_limit" if planned.is_cut_short else "stalled",
+        "stop_reason": "time_limit" if is_cut_short else "stalled",
     }
 
 
