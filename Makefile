@@ -23,7 +23,7 @@ lint: .venv/has-dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 
-test-delivery: .venv/has-dev  ## Packages, generated clients, the image, nginx and faults on Dask.
+test-delivery: .venv/has-dev  ## The slow tests: packages, generated clients, the image and more.
 	$(BIN)/pytest tests/delivery $(ARGS)
 
 openapi: .venv/has-service  ## The OpenAPI document, with real answers to its examples.

@@ -4,8 +4,9 @@ import httpx
 import pytest
 from hypothesis import HealthCheck, settings
 
-from service.lab.own_service import own_service
+from service.lab.own_service import free_port, own_service
 from service.workers.warm_up import warm_up
+from tests.servers import serving
 
 settings.register_profile(
     "seeded",
@@ -38,3 +39,12 @@ def server():
 def http(server):
     with httpx.Client(base_url=server.url, trust_env=False, timeout=60) as client:
         yield client
+
+
+@pytest.fixture
+def awaiting_cluster():
+    """A port for a Dask scheduler, and a client of a server that looks for one there."""
+    port = free_port()
+    settings = {"dask_scheduler": f"tcp://127.0.0.1:{port}", "time_limit_s": 60}
+    with serving(wait_for="/healthz", **settings) as (_, http):
+        yield port, http

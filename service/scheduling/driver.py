@@ -11,9 +11,9 @@ from service.numerics.clock import OutOfTime
 from service.scheduling.multiplexing import find_causes, multiplex
 from service.scheduling.network import Allocator, Carried, Cause, LinkCosts
 from service.scheduling.policy.admission import Admission, admit
-from service.scheduling.policy.history import History, note_rates
+from service.scheduling.policy.history import History, note_frame
 from service.scheduling.policy.needs import Needs, Timing, find_needs, note_guarantees
-from service.scheduling.policy.prices import expected_prices, note_load, note_prices
+from service.scheduling.policy.prices import expected_prices, note_prices
 from service.scheduling.policy.utility import find_demand
 from service.scheduling.queues import Queues, only
 
@@ -62,9 +62,8 @@ class Scheduler(Generic[Allocation]):
         bits = self.by_link(queues, taken_bits)
         shared_bits = np.minimum(outcome.needs.shared_bits, taken_bits)
         shared_bits = np.maximum(shared_bits - outcome.admission.required_bits, 0.0)
-        note_rates(history, frame_s, bits, self.by_link(queues, shared_bits))
-        paid = outcome.backlog.likely_bits, bits, outcome.allocation.log_price
-        note_load(history, frame_s, note_prices(history, outcome.costs, *paid))
+        note_frame(history, frame_s, bits, self.by_link(queues, shared_bits))
+        note_prices(history, outcome.costs, bits, outcome.allocation.log_price)
         if queues.guaranteed_bps.any():
             note_guarantees(history.owed_bits, queues, outcome.needs, taken_bits, frame_s)
 
@@ -72,8 +71,7 @@ class Scheduler(Generic[Allocation]):
         """In place of both, where nothing waits or the cell sleeps. Returns each queue's Cause."""
         history, frame_s = self.history, self.timing.frame_s
         nothing = np.zeros(len(history.mean_bps))
-        note_rates(history, frame_s, nothing, nothing)
-        note_load(history, frame_s, 0.0)
+        note_frame(history, frame_s, nothing, nothing)
         needs = find_needs(queues, history.owed_bits, self.timing)
         note_guarantees(history.owed_bits, queues, needs, np.zeros(len(queues.link)), frame_s)
         late = np.where(needs.late_bits > 0, Cause.TOO_LATE, Cause.NONE)

@@ -26,7 +26,7 @@ class LinkCosts(NamedTuple):
 
     log_first_price: Floats  # Of the first bit on one of its good columns.
     sure_bits: Floats  # What it can surely carry in this frame, with the cell to itself.
-    most_bits: Floats  # And what it surely cannot exceed; 0 if it has no path.
+    most_bits: Floats  # What it surely cannot exceed in a whole frame; 0 if it has no path.
     limit: Ints  # The Cause that keeps it from carrying more.
     log_efficient_price: Floats  # At the rate of least energy for each bit; -inf without supply.
     log_dearest_price: float  # No bit that fits within the caps costs more.

@@ -10,16 +10,15 @@ GUARANTEE_WINDOW_S = 1.0  # A guaranteed rate is an average over this time,
 REPAYMENT_S = 0.1  # and a shortfall is made up well within it.
 
 # Admission.
-HOPELESS_SHARE = (
-    0.1  # Of its need. To carry less, a link would use up the caps for next to nothing.
-)
+HOPELESS_SHARE = 0.1  # Of its need. To carry less, a link would use up the caps for nothing.
 OPENING_NATS = 1.0  # A column is worth opening for about this much.
 WAITING_SHARE = 0.25  # Of a frame: the most that users too small for a column may put off.
 
 # The worth of bits.
 PRIORITY_STEP = math.log(1000)  # Between one rank and the next: more than links' costs differ,
 PRIORITY_SPAN = 60.0  # but less where all ranks would span more than this, for precision.
-REQUIRED_WIDTH = 1.0  # Within a rank, the dearest link gives way first, and gradually.
+SHORT_QUEUE_SHARE = 1 / 3  # Of that step: the most by which a short queue outranks a long one.
+REQUIRED_WIDTH = 1.0  # Among queues alike, the dearest link gives way first, and gradually.
 CLASS_GAP = 1.2  # From shared bits to excess ones, and on to required ones: over one width.
 LIKELY_WIDTH = 0.3  # A narrower segment would let a small error in the price move many bits.
 # Bits ahead of the likely rate go when the price is below the expected one. The first segment holds
@@ -38,7 +37,6 @@ FIRST_PRICE_SLOPE = 0.55
 POOLED_WEIGHT = 1.8  # Of a direction's mean against a link's own, in average links.
 NOTED_PRICE_RANGE = -1.0, 4.0  # Over the first price, so that one overloaded frame does not linger.
 START_OFFSET, START_S = 0.6, 0.5  # Queues start empty, so a young history is this low, this long.
-CELL_LOAD_SLOPE, OWN_LOAD_SLOPE = 0.25, 0.22  # For each nat on each column.
 
 # The two-way search: dual prices.
 MOST_PRICE_STEPS, CAP_TOLERANCE = 25, 0.1  # The exact powers differ from the estimate by as much.
@@ -74,7 +72,10 @@ MOST_EASINGS = 4  # in at most so many tries.
 SPARE_TURN_S = 0.08  # From one spare relay's waking to the next: less than a video's budget.
 LEAST_HISTORY_S = 0.1  # Before this much is known of the load, no relay counts as spare.
 FULLEST_FRAME = 0.8  # The usual load may take this share of the time, which leaves room for bursts.
-DEAREST_STANDBY_PATH = 10.0  # A listed user keeps a relay that costs at most this times its best.
+# The relays that wake with the cell give each listed link this share of its rate through all of
+# them. Half of a burst's frames at that rate are a third of what it could have had.
+READY_RATE_SHARE = 0.7
+GREATEST_BURST_SNR = 1000.0  # The share is then 9 dB.
 SAMPLED_SUBCARRIERS = 16  # They show a path's mean to within about half a decibel.
 BETTER_WIDTH = 1.0  # Over a user's typical floors: the subcarriers that it is likely to get.
 WINDOW_STRETCHES = 1.25, 1.6, math.inf  # Of one that is too short. Mostly it is by little.
@@ -92,10 +93,10 @@ FADE_WAVELENGTHS = 0.4  # Reports from places this far apart are independent.
 GAIN_MEMORY_S = 1.0  # Of a hop's mean gain: a walker's shadowing changes no faster.
 SURPRISE = 4.5  # Standard deviations, beyond which a report is not just faded.
 OVERRATING = 3.0  # The best-seeming relay's log gain is too high by this times its variance.
-USUAL_LOAD = 1.5  # A hop's SNR over EESM's β, with what the fixed hop's noise adds to that.
+USUAL_LOAD = 0.9  # A scheme's threshold over its EESM β: about this for the middle ones.
+LOAD_MARGIN = 0.45  # The log margin of a path with one Rayleigh hop rises so with that ratio.
 FEW_COLUMNS = 16  # A grant on fewer needs a margin of its own already in the search.
 SPREAD_COLUMNS = 8  # So many of a grant's first columns are picked to lie apart:
 CROWDING = 1.0  # each counts as dearer by this times its correlation with an earlier one.
 EVENNESS = 2.0  # Fading rewards even SNRs, as if β were this much less than the SNR.
-COMB_DEPTH = 0.9  # The most by which a subcarrier seems dearer, so that wide grants interleave.
 MARGIN_ROUNDS = 16  # Three are the rule; the lowest error rates take many.

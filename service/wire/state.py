@@ -16,7 +16,7 @@ from service.model.evaluation import Finding
 from service.numerics.arrays import Ints
 from service.scheduling.policy.history import FIELDS, History, Scope
 
-VERSION = b"\x04"
+VERSION = b"\x05"
 COUNT = struct.Struct("<I")
 NO_KEY = 0  # Of a row that is not worth keeping.
 

@@ -13,7 +13,7 @@ import pytest
 import yaml
 from distributed import Client
 
-from schemas.examples import ALLOCATE
+from schemas.examples import ALLOCATE, SCHEDULE
 from service.lab.own_service import free_port, stopping
 from tests.clusters import DASK, cluster, wait_for_workers
 from tests.servers import ENDLESS, frozen, metric, running, serving, wait_until, wait_until_busy
@@ -136,3 +136,39 @@ def test_the_documented_commands_listen_only_on_loopback():
     services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
     for name in ("dask-scheduler", "dask-worker"):
         assert services[name]["command"][-2:] == ["--dashboard-address", "127.0.0.1:0"]
+
+
+def test_frames_pass_planning_and_a_frozen_worker(awaiting_cluster):
+    port, http = awaiting_cluster
+    slow = {"requests": [ENDLESS] * 2}
+    with ThreadPoolExecutor(1) as thread, cluster(port) as (scheduler, *workers):
+        wait_for_workers(http, 2)
+        batch = thread.submit(http.post, "/allocate/batch", json=slow)
+        for worker in workers:
+            wait_until_busy(worker)
+        late = http.post("/schedule", json=with_options(SCHEDULE, time_limit_s=1e-9))
+        hurried = with_options(SCHEDULE, time_limit_s=1e-9, drop_if_late=True)
+        assert [warning["code"] for warning in late.json()["warnings"]] == ["late"]
+        assert http.post("/schedule", json=hurried).json()["code"] == "too_late"
+
+        for worker in workers:  # A frame goes first to one of the two.
+            with frozen(worker):
+                assert http.post("/schedule", json=SCHEDULE).status_code == 200
+                assert metric(http, "mtwf_worker_restarts_total") == 0  # Before heartbeats tell.
+        assert not batch.done()
+        scheduler.kill()  # Which ends the batch. The workers would otherwise finish it first.
+        for worker in workers:
+            worker.kill()
+
+
+def test_the_service_outlasts_its_scheduler(awaiting_cluster):
+    port, http = awaiting_cluster
+    for _ in range(2):
+        response = http.post("/allocate", json=ALLOCATE)
+        assert (response.status_code, response.json()["code"]) == (503, "not_ready")
+        assert http.get("/readyz").status_code == 503
+        with cluster(port) as (scheduler, *_):
+            wait_for_workers(http, 2)
+            assert http.post("/allocate", json=ALLOCATE).json()["feasible"]
+            scheduler.kill()
+            wait_for_workers(http, 0)

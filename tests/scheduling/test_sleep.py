@@ -55,14 +55,20 @@ def test_a_sleep_never_makes_a_listed_service_late(modem, seed):
     assert mean_w(loop) < 0.9 * (2 + 3 * 0.1 + 3 * 0.005), "it must draw less than idling"
 
 
-@pytest.mark.parametrize("pause", range(8, 13))
-def test_a_burst_that_meets_a_sleep_keeps_half_of_its_frames(pause):
-    gains, service = rayleigh(1, 12, 1), Service("s", 0, max_delay_s=0.101)
-    loop = Loop(gains, [service], radio=CAPS, supply=SUPPLY)
-    loop.run(pause)
-    loop.run(1, [(service, 0.09 * 5 * steady_bits(gains, {"radio": CAPS}), 10)])
+@pytest.mark.parametrize("seed", range(8))
+def test_a_burst_of_a_third_of_the_cell_finds_enough_relays(seed):
+    """Weak links through many relays, so that one of them alone would carry far too little."""
+    rng = np.random.default_rng(seed)
+    gains = 0.02 * rayleigh(2, 12, 6, seed) * 10 ** rng.uniform(-0.3, 0.3, (3, 6, 1))
+    gains[0] *= 100
+    radio = CAPS | {"relay_max_power_w": 0.01}
+    services = [Service(f"s{user}", user, max_delay_s=0.101) for user in range(2)]
+    bits = steady_bits(gains, {"radio": radio}, range(2))
+    loop = Loop(gains, services, radio=radio, supply=SUPPLY)
+    loop.run(20 + seed, [(service, 10) for service in services])
+    loop.run(1, [(service, bits / 3, 10) for service in services])
     loop.run(10)
-    assert service.late_share() == 0
+    assert [service.late_share() for service in services] == [0, 0]
 
 
 def test_a_long_budget_allows_a_deep_sleep():
@@ -100,7 +106,7 @@ def test_with_no_cost_for_being_awake_the_bits_are_paced_as_without_a_supply(mod
 
 
 def test_spare_relays_sleep_deeply_and_a_surge_finds_them():
-    gains = np.full((5, 4, 24), 2e-12) * np.random.default_rng(0).uniform(0.5, 1.5, (5, 4, 24))
+    gains = 2e-12 * np.random.default_rng(0).uniform(0.5, 1.5, (5, 8, 24))
     radio = {"bs_max_power_w": 20, "user_max_power_w": 1, "relay_max_power_w": 0.02}
     services = [Service(f"s{user}", user, max_delay_s=0.2) for user in range(4)]
     bits = 0.7 * steady_bits(gains, {"radio": radio}, range(4))

@@ -39,13 +39,11 @@ def _in_whole_frames(service):
     return service | {direction: queue | {"age_s": ages_s}}
 
 
-# These ask for every frame's capacity, or for the cause in a frame that a cell may sleep through.
-WITHOUT_SLEEP = {
-    promises.a_burst_that_a_steady_rate_can_carry_is_delivered,
-    promises.over_capacity_about_the_excess_is_lost,
-    promises.a_hopeless_user_takes_no_power_that_others_need,
+SETTINGS = {
+    "no supply": {},
+    "supply": {"supply": SUPPLY},
+    "brief sleeps": {"supply": promises.with_brief_sleeps(SUPPLY)},
 }
-NO_SLEEP = {kind: node | {"sleep": []} for kind, node in SUPPLY.items()}
 
 
 @pytest.fixture(autouse=True)
@@ -53,14 +51,7 @@ def _capacities_are_the_standard_cells(monkeypatch):
     monkeypatch.setattr(promises, "schedule", as_grants)
 
 
-@pytest.mark.parametrize("has_supply", [False, True])
+@pytest.mark.parametrize(("seed", "setting"), list(enumerate(SETTINGS)))
 @pytest.mark.parametrize("check", promises.PROMISES)
-def test_the_promise_holds(check, has_supply):
-    given = {"supply": NO_SLEEP if check in WITHOUT_SLEEP else SUPPLY} if has_supply else {}
-    check(as_grants, np.random.default_rng(int(has_supply)), given)
-
-
-@pytest.mark.parametrize("seed", range(2))
-def test_a_sleeping_cell_delivers_a_burst_of_a_third_of_its_capacity(seed):
-    rng = np.random.default_rng(seed)
-    assert promises.burst(as_grants, rng, {"supply": SUPPLY}, 0.33, users=1 + seed) == 0
+def test_the_promise_holds(check, seed, setting):
+    check(as_grants, np.random.default_rng(seed), SETTINGS[setting])

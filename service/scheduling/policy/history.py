@@ -20,7 +20,6 @@ class History(NamedTuple):
     mean_gain: Floats  # Of a moving user's path, over the band and over its fades,
     fades_seen: Floats  # and how many of those the user's means rest on.
     age_s: Floats  # Nears PRICE_MEMORY_S.
-    usual_load: Floats  # In nats for each column.
 
 
 # What each field has one number for, and the range to which a stored one is held.
@@ -34,16 +33,18 @@ FIELDS: dict[str, tuple[Scope, float, float]] = {
     "mean_gain": ("path", 0, 1e30),
     "fades_seen": ("node", 0, 1e4),
     "age_s": ("cell", 0, 40),
-    "usual_load": ("cell", 0, 40),
 }
 
 
 @hot_kernel
-def note_rates(history: History, frame_s: float, bits: Floats, best_effort_bits: Floats) -> None:
+def note_frame(history: History, frame_s: float, bits: Floats, best_effort_bits: Floats) -> None:
     """Add a frame in which each link carried these bits."""
     fairly_kept = math.exp(-frame_s / tuning.FAIRNESS_MEMORY_S)
     kept = math.exp(-frame_s / tuning.RATE_MEMORY_S)
+    prices_kept = math.exp(-frame_s / tuning.PRICE_MEMORY_S)
+    history.age_s[0] = prices_kept * history.age_s[0] + frame_s
     for link in range(len(bits)):
+        history.sent_nats[link] *= prices_kept
         past_bits = history.best_effort_bits[link] + best_effort_bits[link]
         history.best_effort_bits[link] = fairly_kept * past_bits
         history.mean_bps[link] += (1 - kept) * (bits[link] / frame_s - history.mean_bps[link])

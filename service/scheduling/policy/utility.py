@@ -55,15 +55,16 @@ def find_demand(
     shared_j = fair_j * queues.weight.sum() * tuning.FAIR_SEGMENTS * tuning.FAIR_WIDTH
     log_excess = max(costs.log_dearest_price, math.log(1e-300 + shared_j / costs.bits_per_nat))
     log_excess += tuning.CLASS_GAP
-    log_worth = _rank_prices(needs.rank, log_excess + tuning.CLASS_GAP)
+    log_worth = _required_prices(needs, log_excess + tuning.CLASS_GAP)
     count = stop = 0
     while stop < len(order):
         start, link = stop, queues.link[order[stop]]
         while stop < len(order) and queues.link[order[stop]] == link:
-            required, rank = admission.required_bits[order[stop]], needs.rank[order[stop]]
+            queue, stop = order[stop], stop + 1
+            required, rank = admission.required_bits[queue], needs.rank[queue]
             demand.required_bits[link] += required
             ranks[count] = rank if required > 0 else BEST_EFFORT_RANK
-            count, stop = _add_firm(demand, count, link, required, log_worth[rank], costs), stop + 1
+            count = _add_firm(demand, count, link, required, log_worth[queue], costs)
         own = _sum_link(queues, needs, admission, order[start:stop])
         demand.required_bits[link] += own.excess_bits
         count = _add_firm(demand, count, link, own.excess_bits, log_excess, costs)
@@ -75,16 +76,22 @@ def find_demand(
 
 
 @kernel
-def _rank_prices(ranks: Ints, log_least: float) -> Floats:
-    """By rank. Only those in use take a step."""
-    is_used, log_worth = np.zeros(BEST_EFFORT_RANK + 1), np.zeros(BEST_EFFORT_RANK + 1)
-    for rank in ranks:
-        is_used[rank] = rank < BEST_EFFORT_RANK
-    step = min(tuning.PRIORITY_STEP, tuning.PRIORITY_SPAN / max(is_used.sum(), 1.0))
+def _required_prices(needs: Needs, log_least: float) -> Floats:
+    """By queue. Only the ranks in use take a step. Within one, the longest queue gives way first,
+    so that an overload hits the few services that cause it."""
+    longest_bits, log_worth = np.zeros((2, BEST_EFFORT_RANK + 1))
+    for queue, rank in enumerate(needs.rank):
+        bits = needs.waiting_bits[queue] * (rank < BEST_EFFORT_RANK)
+        longest_bits[rank] = max(longest_bits[rank], bits)
+    step = min(tuning.PRIORITY_STEP, tuning.PRIORITY_SPAN / max((longest_bits > 0).sum(), 1))
     for rank in range(BEST_EFFORT_RANK, 0, -1):
         log_worth[rank] = log_least
-        log_least += step * is_used[rank]
-    return log_worth
+        log_least += step * (longest_bits[rank] > 0)
+    prices = np.empty(len(needs.rank))
+    for queue, rank in enumerate(needs.rank):
+        shorter = math.log(max(longest_bits[rank] / needs.waiting_bits[queue], 1.0))
+        prices[queue] = log_worth[rank] + min(shorter, tuning.SHORT_QUEUE_SHARE * step)
+    return prices
 
 
 @kernel

@@ -2,7 +2,8 @@
 
 Being awake has a price, so the cell sends what waits at its most efficient rate and then sleeps.
 A sleep takes at most half of the frames that any packet has left, whether that waits already or
-arrives meanwhile: the other half is for a burst that does not fit into one frame.
+arrives meanwhile: the other half is for a burst that does not fit into one frame. Nor does it take
+the time that the waiting bits need.
 """
 
 import functools
@@ -25,14 +26,15 @@ def regular_period(budget_s: Floats, timing: Timing) -> float:
     """The frames from one waking to the next that each user's tightest budget allows."""
     period = math.inf
     for link in range(2 * len(budget_s)):
-        period = min(period, _frames_to_waking(budget_s[link // 2], link, timing))
+        period = min(period, _frames_to_waking(budget_s[link // 2], link, timing, 0.5))
     return period
 
 
 @kernel
-def waiting_period(queues: Queues, taken_bits: Floats, timing: Timing) -> float:
-    """The same for what still waits, and for what was sent but may have to go again."""
-    period = math.inf
+def waiting_period(queues: Queues, taken_bits: Floats, timing: Timing, load: float) -> float:
+    """The same for what still waits, and for what was sent but may have to go again. `load` is
+    the share of the time that it takes to keep up with that."""
+    period, free_share = math.inf, min(max(1 - load, 0.0), 0.5)
     for queue, link in enumerate(queues.link):
         gone_bits = taken_bits[queue] * (1 + 1e-9) * (timing.retry_frames[link] == 0)
         for entry in range(queues.first[queue], queues.first[queue + 1]):
@@ -40,16 +42,16 @@ def waiting_period(queues: Queues, taken_bits: Floats, timing: Timing) -> float:
             left_s = queues.max_delay_s[queue] - queues.age_s[entry]
             can_wait = whole_frames(left_s - timing.delivery_s[link], timing.frame_s) >= 1
             if gone_bits < 0 and can_wait:
-                period = min(period, _frames_to_waking(left_s, link, timing))
+                period = min(period, _frames_to_waking(left_s, link, timing, free_share))
                 break
     return period
 
 
 @inline_kernel
-def _frames_to_waking(left_s: float, link: int, timing: Timing) -> float:
+def _frames_to_waking(left_s: float, link: int, timing: Timing, free_share: float) -> float:
     """For bits with this long to go from the start of this frame."""
     later_frames = whole_frames(left_s - timing.delivery_s[link], timing.frame_s)
-    return 1 + float(np.floor(max(later_frames - timing.retry_frames[link], 0.0) / 2))
+    return 1 + float(np.floor(max(later_frames - timing.retry_frames[link], 0.0) * free_share))
 
 
 def pause_w(node: NodeSupply, period_s: float) -> float:

@@ -8,6 +8,7 @@ from service.numerics.arrays import Bools, Floats
 from service.numerics.compiled import kernel
 from service.scheduling.standard import tuning
 from service.scheduling.standard.cell import DIRECT, Paths
+from service.scheduling.tuning import READY_RATE_SHARE
 
 
 @kernel
@@ -37,7 +38,7 @@ def relay_savings_w(
     for link, relay in enumerate(best):
         if repeated[link] <= direct[link] or budget_s[link // 2] == math.inf:
             continue
-        if direct[link] < tuning.LEAST_DIRECT_SHARE * repeated[link]:
+        if direct[link] < READY_RATE_SHARE * repeated[link]:
             savings_w[relay] = math.inf
         else:
             elements_per_bit = 1 / direct[link] - 1 / repeated[link]

@@ -52,7 +52,8 @@ class Sleeping:
             is_hopeless = (refusal != Cause.NONE) & (refusal != Cause.ASLEEP)
             done_bits = np.where(is_hopeless, np.inf, outcome.taken_bits)
             frames = 1.0 if self._is_behind(outcome) else frames
-        frames = min(frames, waiting_period(self._queues, done_bits, self._timing))
+        # Where it is not behind, it has sent all but what is too little for a slot.
+        frames = min(frames, waiting_period(self._queues, done_bits, self._timing, 0.0))
         waking_s = next_waking_s(supply, frames, frame_s)
         is_spare = self._spare_relays(load_bps, waking_s)
         return order_sleeps(supply, frame_s, busy_until_s, waking_s, is_spare)

@@ -63,7 +63,5 @@ REPEAT_DELAY_S = 0.01  # From a lost block to its repeat: the feedback, and the 
 # Which repeaters to keep. A path's rate is estimated as Shannon's at this much less SINR, for the
 # code and the fading, up to the highest MCS. No downlink works below the least SINR.
 SINR_GAP, MOST_BITS_PER_ELEMENT, LEAST_DOWNLINK_SINR = 4.0, 7.4, 1.0
-# A user whose direct link has less than this share of the repeated rate could not carry a burst.
-LEAST_DIRECT_SHARE = 0.7
 BACKLOG_S = 0.3  # What waits counts as the load of this time, so that a surge shows at once.
 USUAL_DENSITY = 0.5  # Of the even one, at the rate of least energy for each bit.

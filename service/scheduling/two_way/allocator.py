@@ -21,7 +21,6 @@ from service.scheduling.two_way.curves import sum_segments
 from service.scheduling.two_way.formats import Format, format_of
 from service.scheduling.two_way.frame import Airtime, Frame
 from service.scheduling.two_way.hops import hops_of, nodes_of
-from service.scheduling.two_way.markups import search_markups
 from service.scheduling.two_way.search import Search
 from service.scheduling.two_way.transmission import new_transmission
 from service.scheduling.two_way.window import Window, plan_window, sample_columns
@@ -48,6 +47,7 @@ class TwoWayAllocator:
         self._format = format_of(frame, links, airtime.relays)
         # A level is in watts for a nat on a subcarrier, and a node sends for half of the time.
         self._log_level_per_price = math.log(self._format.bits_per_nat / (frame.duration_s / 2))
+        self._whole_bits_per_nat = self._format.bits_per_nat
         if airtime.start_s > 0:
             longest_s = frame.duration_s - airtime.start_s
             self._format = self._format.shortened(longest_s, rounds_up=False)
@@ -56,10 +56,9 @@ class TwoWayAllocator:
         self._first_weights = hops.own_weights * markup
         waiting_bits = backlog.waiting_bits[links]
         bits = np.maximum(backlog.likely_bits[links], 0.03 * waiting_bits) + 1e-300
-        markups = search_markups(
-            self._format.fading, self._format.last_share, *hops.user_root.shape[::2]
-        )
-        self._table = new_costs(hops, bits[::2] / (bits[::2] + bits[1::2]), *markups)
+        downlink_share, fading = bits[::2] / (bits[::2] + bits[1::2]), self._format.fading
+        log_narrow = fading.log_narrow if fading else None
+        self._table = new_costs(hops, downlink_share, log_narrow, self._format.last_share)
         tabulate(hops, hops.own_weights, self._table)
         self._flat, self._tabulated_at = new_flat_cell(self._table), hops.own_weights
         self._planned: tuple[Floats, Window] | None = None
@@ -155,7 +154,8 @@ class TwoWayAllocator:
         band_w = columns * math.exp(sum(floors) / len(floors))  # For an SNR of 1 throughout.
         full_w = 2 * min(senders_w, relays_w)
         full_w = full_w if full_w < math.inf else UNCAPPED_SNR * band_w
-        most_bits = most_nats * bits_per_nat
+        # Of a whole frame, or a late waking would make its links seem hopeless.
+        most_bits = most_nats * self._whole_bits_per_nat
         has_hope = most_bits >= tuning.HOPELESS_SHARE * steady_bits
         log_efficient, has_spare_time = np.full(len(most_bits), -math.inf), False
         if self._airtime.awake_w > 0:

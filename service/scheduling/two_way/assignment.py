@@ -24,6 +24,9 @@ class Assignment(NamedTuple):
 
 
 class _Search(NamedTuple):
+    costs: Costs
+    curves: Curves
+    assignment: Assignment
     cost_w: Floats  # (users,)
     gain_w: Floats  # (users + 1, subcarriers), at the present levels; zero in the row for OFF
     holder_loss_w: Floats  # (subcarriers,): the least that each one's holder would lose with it
@@ -57,53 +60,41 @@ def improve(costs: Costs, curves: Curves, assignment: Assignment, passes: int) -
     """
     users, subcarriers = costs.opening.shape
     gain_w = np.zeros((users + 1, subcarriers))
-    search = _Search(np.zeros(users), gain_w, np.zeros(subcarriers), np.empty(subcarriers))
+    scratch = np.zeros(subcarriers), np.empty(subcarriers)
+    search = _Search(costs, curves, assignment, np.zeros(users), gain_w, *scratch)
     for n in range(subcarriers):
         if assignment.owner[n] != OFF and costs.opening[assignment.owner[n], n] == math.inf:
             transfer(assignment, n, OFF)
     for user in range(users):
-        _accept(
-            costs, curves, assignment, search, user, _cost(costs, curves, assignment, search, user)
-        )
+        _accept(search, user, _cost(search, user))
     advantage_w = np.empty(subcarriers)
     most = 1 + tuning.MOST_SWEPT // (users * subcarriers)
     for _ in range(passes):
         changes = 0
         for user in range(users):
             if curves.first[2 * user + 2] > curves.first[2 * user]:
-                changes += _shed(costs, curves, assignment, search, user, most)
-                changes += _take(costs, curves, assignment, search, user, most, advantage_w)
+                changes += _shed(search, user, most)
+                changes += _take(search, user, most, advantage_w)
         if changes == 0:
             break
 
 
 @hot_kernel
-def _shed(
-    costs: Costs, curves: Curves, assignment: Assignment, search: _Search, user: int, most: int
-) -> int:
+def _shed(search: _Search, user: int, most: int) -> int:
     """Close the user's subcarriers that do not pay for being open."""
     changes = 0
-    while assignment.held[user] and changes < most:
-        worst = _least_missed(assignment, search, user, OFF)
-        if search.gain_w[user, worst] >= 0 or not _try(
-            costs, curves, assignment, search, worst, OFF, OFF
-        ):
+    while search.assignment.held[user] and changes < most:
+        worst = _least_missed(search, user, OFF)
+        if search.gain_w[user, worst] >= 0 or not _try(search, worst, OFF, OFF):
             break
         changes += 1
     return changes
 
 
 @hot_kernel
-def _take(
-    costs: Costs,
-    curves: Curves,
-    assignment: Assignment,
-    search: _Search,
-    user: int,
-    most: int,
-    advantage_w: Floats,
-) -> int:
+def _take(search: _Search, user: int, most: int, advantage_w: Floats) -> int:
     """Take the subcarriers that gain the user more than their holders, outright or by a swap."""
+    assignment = search.assignment
     gain_w, holder_loss_w, changes, failures = search.gain_w[user], search.holder_loss_w, 0, 0
     while failures < tuning.VAIN_TRIES and changes < min(most, len(holder_loss_w)):
         if failures == 0:
@@ -118,23 +109,22 @@ def _take(
                 wanted, most_w = n, advantage_w[n]
         if wanted == OFF:
             break
-        is_taken = _try(costs, curves, assignment, search, wanted, user, OFF)
+        is_taken = _try(search, wanted, user, OFF)
         if not is_taken and assignment.held[user]:
             giver = assignment.owner[wanted]
-            offered = _least_missed(assignment, search, user, giver)
+            offered = _least_missed(search, user, giver)
             if most_w + search.gain_w[giver, offered] - gain_w[offered] > 0:
-                is_taken = _try(costs, curves, assignment, search, wanted, user, offered)
+                is_taken = _try(search, wanted, user, offered)
         advantage_w[wanted] = 0.0
         changes, failures = (changes + 1, 0) if is_taken else (changes, failures + 1)
     return changes
 
 
 @inline_kernel
-def _least_missed(assignment: Assignment, search: _Search, user: int, taker: int) -> int:
+def _least_missed(search: _Search, user: int, taker: int) -> int:
     """The user's subcarrier that is worth the least to it, beside what it is worth to `taker`."""
     chosen, least_w = OFF, math.inf
-    for place in range(assignment.held[user]):
-        n = assignment.members[user, place]
+    for n in search.assignment.members[user, : search.assignment.held[user]]:
         loss_w = search.gain_w[user, n] - search.gain_w[taker, n]
         if loss_w < least_w or chosen == OFF:
             chosen, least_w = n, loss_w
@@ -142,27 +132,19 @@ def _least_missed(assignment: Assignment, search: _Search, user: int, taker: int
 
 
 @hot_kernel
-def _try(
-    costs: Costs,
-    curves: Curves,
-    assignment: Assignment,
-    search: _Search,
-    n: int,
-    taker: int,
-    in_return: int,
-) -> bool:
+def _try(search: _Search, n: int, taker: int, in_return: int) -> bool:
     """Give `n` to `taker`, and its holder `in_return` unless that is OFF. Keep it if it helps."""
-    giver = as_index(assignment.owner[n])
+    assignment, giver = search.assignment, as_index(search.assignment.owner[n])
     transfer(assignment, n, taker)
     if in_return != OFF:
         transfer(assignment, in_return, giver)
     taken = given = (0.0, 0.0, 0.0)
     saved_w = involved_w = 0.0
     if taker != OFF:
-        taken = _cost(costs, curves, assignment, search, taker)
+        taken = _cost(search, taker)
         saved_w, involved_w = search.cost_w[taker] - taken[0], taken[0]
     if giver != OFF:
-        given = _cost(costs, curves, assignment, search, giver)
+        given = _cost(search, giver)
         saved_w, involved_w = saved_w + (search.cost_w[giver] - given[0]), involved_w + given[0]
     if not saved_w > 1e-8 * involved_w:
         transfer(assignment, n, giver)
@@ -174,15 +156,14 @@ def _try(
         search.holder_loss_w[in_return] = 0.0
     for user, result in ((taker, taken), (giver, given)):
         if user != OFF:
-            _accept(costs, curves, assignment, search, user, result)
+            _accept(search, user, result)
     return True
 
 
 @hot_kernel
-def _cost(
-    costs: Costs, curves: Curves, assignment: Assignment, search: _Search, user: int
-) -> tuple[float, float, float]:
+def _cost(search: _Search, user: int) -> tuple[float, float, float]:
     """The user's cost on the subcarriers that it holds, and its two levels there."""
+    costs, curves, assignment = search.costs, search.curves, search.assignment
     members, count = assignment.members[user], assignment.held[user]
     cost_w = down = up = 0.0
     log_markup = narrow_markup(costs.log_narrow, user, count)
@@ -207,18 +188,11 @@ def _cost(
 
 
 @hot_kernel
-def _accept(
-    costs: Costs,
-    curves: Curves,
-    assignment: Assignment,
-    search: _Search,
-    user: int,
-    result: tuple[float, float, float],
-) -> None:
+def _accept(search: _Search, user: int, result: tuple[float, float, float]) -> None:
+    costs, curves, assignment = search.costs, search.curves, search.assignment
     search.cost_w[user], assignment.log_level[2 * user], assignment.log_level[2 * user + 1] = result
     tabulate_gains(costs, user, assignment.log_level, curves.max_nats, search.gain_w[user])
-    for place in range(assignment.held[user]):
-        n = assignment.members[user, place]
+    for n in assignment.members[user, : assignment.held[user]]:
         search.holder_loss_w[n] = max(search.gain_w[user, n], 0.0)
     if assignment.held[user] == 1:  # With its only subcarrier it would lose everything.
         all_w = forgone_at(curves, 2 * user, math.inf) + forgone_at(curves, 2 * user + 1, math.inf)

@@ -18,7 +18,6 @@ from service.numerics.logarithm import inline_log
 OFF = -1  # The owner of a subcarrier that is not in use.
 DEAD_LOSS_W = 1e50  # A hop that loses more is no link at all.
 DEAD_ROOT = 1e40  # Stands for an infinite loss, so that no product becomes NaN.
-NO_MARKUP = np.zeros((0, 0))
 
 
 class Hops(NamedTuple):
@@ -39,7 +38,7 @@ class Costs(NamedTuple):
     log_floor: Floats  # (links, subcarriers)
     downlink_share: Floats  # (users,): the part of its SNR that is expected on the downlink
     log_narrow: Floats  # (users, counts from 0): added to a user's log floors on so few subcarriers
-    markup: Floats  # (users, subcarriers), or empty: factors on the floors that steer the search
+    last_share: float  # The last column's width over another's.
 
 
 @kernel
@@ -56,14 +55,14 @@ def loss_roots(noise_w: Floats, gain: Floats, matrices: Ints) -> Floats:
 
 
 def new_costs(
-    hops: Hops, downlink_share: Floats, log_narrow: Floats | None = None, markup: Floats = NO_MARKUP
+    hops: Hops, downlink_share: Floats, log_narrow: Floats | None = None, last_share: float = 1.0
 ) -> Costs:
     users, _, subcarriers = hops.user_root.shape
     floor, log_floor = np.empty((2, 2 * users, subcarriers))
     relay = np.empty((users, subcarriers), np.int32)
     opening = np.empty((users, subcarriers))
     log_narrow = np.zeros((users, 1)) if log_narrow is None else log_narrow
-    return Costs(relay, opening, floor, log_floor, downlink_share, log_narrow, markup)
+    return Costs(relay, opening, floor, log_floor, downlink_share, log_narrow, last_share)
 
 
 @inline_kernel
@@ -135,8 +134,8 @@ def tabulate(hops: Hops, weights: Floats, costs: Costs) -> None:
             cost_down, cost_up = snr_costs(path, drive, 1 / drive)
             down[n], up[n] = gap_down * cost_down, gap_up * cost_up
             opening[n] = drive if max(bs_root[n], user_root[n]) < DEAD_ROOT else math.inf
-        for n in range(costs.markup.shape[1]):
-            down[n], up[n] = down[n] * costs.markup[user, n], up[n] * costs.markup[user, n]
+        # Once for a short group's lesser noise, and once so that it goes to a user with few bits.
+        down[-1], up[-1] = down[-1] / costs.last_share**2, up[-1] / costs.last_share**2
         vector_log(down, costs.log_floor[2 * user])
         vector_log(up, costs.log_floor[2 * user + 1])
 

@@ -6,30 +6,21 @@ import numpy as np
 
 from service.model.ageing import scattered_diversity
 from service.model.outage import Curve, error_score
-from service.numerics.arrays import Bools, Floats, Ints
+from service.numerics.arrays import Floats, Ints
 from service.numerics.compiled import inline_kernel, kernel
 from service.scheduling import tuning
-from service.scheduling.two_way.assignment import Assignment
 from service.scheduling.two_way.costs import Hops
 from service.scheduling.two_way.frame import Fading
-from service.scheduling.two_way.transmission import Setting, Transmission, sent_powers
+from service.scheduling.two_way.transmission import Fitting, Transmission, sent_powers
 
 SCORE_TOLERANCE = 0.03  # About 5 % of an error rate of 0.1.
 SCALE_TOLERANCE = 0.01
 
 
 @kernel
-def hold_targets(
-    setting: Setting,
-    fading: Fading,
-    curves: Floats,
-    target_score: Floats,
-    assignment: Assignment,
-    sent: Transmission,
-    is_stale: Bools,
-) -> None:
+def hold_targets(fitting: Fitting, fading: Fading, curves: Floats, target_score: Floats) -> None:
     """Scale each grant's SNRs by a secant method. `curves` are (links, the fields of a Curve)."""
-    hops, weights = setting.hops, setting.weights
+    hops, _, _, weights, assignment, sent, is_stale, _ = fitting
     for user in range(len(is_stale)):
         if not is_stale[user] or fading.trust[user] == 1:
             continue
@@ -113,15 +104,14 @@ def grant_score(
 
 
 @kernel
-def shannon_curves(hops: Hops, assignment: Assignment, sent: Transmission) -> Floats:
+def shannon_curves(fitting: Fitting) -> Floats:
     """A sum of logarithms bends like EESM with β at the gap plus the SNR. Its threshold is abrupt,
     at the SNRs that carry just the grant's bits."""
+    hops, assignment, sent = fitting.hops, fitting.assignment, fitting.sent
     curves = np.ones((len(sent.bits), 3))
     for link in range(len(curves)):
-        members, snr = (
-            assignment.members[link // 2, : assignment.held[link // 2]],
-            sent.snr[link % 2],
-        )
+        members = assignment.members[link // 2, : assignment.held[link // 2]]
+        snr = sent.snr[link % 2]
         total = count = terms = 0.0
         for n in members:
             total, count = total + snr[n], count + (snr[n] > 0)

@@ -12,22 +12,17 @@ from service.scheduling import tuning
 from service.scheduling.two_way.costs import narrow_markup, path_of
 from service.scheduling.two_way.curves import forgone_by
 from service.scheduling.two_way.thresholds import Thresholds, column_share
-from service.scheduling.two_way.transmission import NO_MCS, Setting, Transmission
+from service.scheduling.two_way.transmission import NO_MCS, Fitting, Transmission
 
 
 @kernel
-def choose_format(
-    setting: Setting,
-    thresholds: Thresholds,
-    link: int,
-    nats: Floats,
-    members: Ints,
-    sent: Transmission,
-) -> None:
+def choose_format(fitting: Fitting, thresholds: Thresholds, link: int, nats: Floats) -> None:
     """The cheapest MCS and number of the best blocks, all at one SNR, counting the bits left."""
-    hops, curves, bits_per_nat, weights = setting
+    hops, curves, bits_per_nat, weights, assignment, sent, _, _ = fitting
+    members = assignment.members[link // 2, : assignment.held[link // 2]]
     user, direction, count, margin = link // 2, link % 2, len(members), thresholds.margin[link]
     asked_nats, firm_nats = nats[0], nats[1] * (1 - 1e-12)
+    scattered = thresholds.scattered[user]
     sent.mcs[link], sent.bits[link] = NO_MCS, 0.0
     if curves.max_nats[link] == 0 or count == 0:
         return
@@ -63,6 +58,9 @@ def choose_format(
             factor = margin * math.exp(log_markup) if log_markup else margin
             for mcs in range(max(enough - 2, 0), min(enough + 2, highest) + 1):
                 snr = factor * snrs[mcs, columns]
+                if scattered > 0:  # Fading costs a scheme more, the higher its code rate.
+                    load = snrs[mcs, columns] / thresholds.eesm_beta[mcs]
+                    snr *= math.exp(tuning.LOAD_MARGIN * scattered * (load - tuning.USUAL_LOAD))
                 cost_w = linear_sum * snr + 2 * root_sum * math.sqrt(snr * (snr + 1))
                 if cost_w < least_w:
                     bits = thresholds.cycles * block_bits[mcs, columns]

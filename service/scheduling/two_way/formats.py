@@ -10,15 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from service.model.modem import Modem, eesm_betas, error_curves, grant_error_rates, grant_formats
-from service.numerics.arrays import Bools, Floats, Ints
-from service.scheduling.two_way.assignment import Assignment
-from service.scheduling.two_way.costs import Costs, Hops
+from service.numerics.arrays import Floats, Ints
+from service.scheduling.two_way.costs import Hops
 from service.scheduling.two_way.fading_errors import grant_score, hold_targets, shannon_curves
 from service.scheduling.two_way.frame import Fading, Frame, Grant
-from service.scheduling.two_way.modem_grants import fit_grants, pass_on_idle
+from service.scheduling.two_way.modem_grants import fit_grants
 from service.scheduling.two_way.shannon_rates import fit_rates
 from service.scheduling.two_way.thresholds import new_thresholds
-from service.scheduling.two_way.transmission import Setting, Transmission, clear
+from service.scheduling.two_way.transmission import Fitting, Transmission
 
 MOST_BITS_PER_SYMBOL = 30  # Where the radio names no limit: an SNR of 90 dB.
 SHORTEST_SHARE = 1e-4  # Of a frame, for a window without a modem.
@@ -38,16 +37,8 @@ class Format(Protocol):
     def shortened(self, active_s: float, *, rounds_up: bool) -> Self:
         """The same for a window of about this length, and no longer than the present one."""
 
-    def fit(
-        self,
-        setting: Setting,
-        costs: Costs,
-        assignment: Assignment,
-        sent: Transmission,
-        is_stale: Bools,
-        afresh: bool,
-    ) -> None:
-        """Fit the stale users' bits and SNRs. Unless `afresh`, subcarriers and relays stay."""
+    def fit(self, fitting: Fitting) -> None:
+        """Fit the stale users' bits and SNRs."""
 
     def describe(
         self, grants: list[Grant], links: Ints, sent: Transmission, hops: Hops, weights: Floats
@@ -81,22 +72,10 @@ class ShannonRates:
         window.bits_per_nat *= window.active_s / self.active_s
         return window
 
-    def fit(
-        self,
-        setting: Setting,
-        costs: Costs,
-        assignment: Assignment,
-        sent: Transmission,
-        is_stale: Bools,
-        afresh: bool,
-    ) -> None:
-        clear(setting, costs, assignment, sent, is_stale, afresh)
-        fit_rates(setting, assignment, sent, is_stale, afresh)
+    def fit(self, fitting: Fitting) -> None:
+        fit_rates(fitting)
         if self.fading:
-            curves = shannon_curves(setting.hops, assignment, sent)
-            hold_targets(
-                setting, self.fading, curves, self._target_score, assignment, sent, is_stale
-            )
+            hold_targets(fitting, self.fading, shannon_curves(fitting), self._target_score)
 
     def describe(
         self, grants: list[Grant], links: Ints, sent: Transmission, hops: Hops, weights: Floats
@@ -133,29 +112,14 @@ class TransportBlocks:
         window.bits_per_nat *= cycles / most
         return window
 
-    def fit(
-        self,
-        setting: Setting,
-        costs: Costs,
-        assignment: Assignment,
-        sent: Transmission,
-        is_stale: Bools,
-        afresh: bool,
-    ) -> None:
-        clear(setting, costs, assignment, sent, is_stale, afresh)
-        fit_grants(setting, self._thresholds, assignment, sent, is_stale, afresh)
-        if afresh:
-            has_gained = pass_on_idle(setting.curves, costs, assignment, sent)
-            clear(setting, costs, assignment, sent, has_gained, True)
-            fit_grants(setting, self._thresholds, assignment, sent, has_gained, True)
+    def fit(self, fitting: Fitting) -> None:
+        fit_grants(fitting, self._thresholds)
         if self.fading:
-            direction, used = np.nonzero(sent.snr)
-            links = 2 * assignment.owner[used] + direction
+            sent, (direction, used) = fitting.sent, np.nonzero(fitting.sent.snr)
+            links = 2 * fitting.assignment.owner[used] + direction
             blocks = np.bincount(links, self._blocks[used], len(sent.mcs))
             curves = self._curves(sent, slice(None), blocks)
-            hold_targets(
-                setting, self.fading, curves, self._target_score, assignment, sent, is_stale
-            )
+            hold_targets(fitting, self.fading, curves, self._target_score)
 
     def describe(
         self, grants: list[Grant], links: Ints, sent: Transmission, hops: Hops, weights: Floats

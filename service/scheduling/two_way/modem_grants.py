@@ -4,15 +4,14 @@ import math
 
 import numpy as np
 
-from service.numerics.arrays import Bools, Floats, Ints
+from service.numerics.arrays import Ints
 from service.numerics.compiled import inline_kernel, kernel
 from service.scheduling import tuning
-from service.scheduling.two_way.assignment import Assignment, transfer
-from service.scheduling.two_way.costs import OFF, Costs, narrow_markup, tabulate_gains
-from service.scheduling.two_way.curves import Curves, meeting_level, nats_at
+from service.scheduling.two_way.costs import narrow_markup
+from service.scheduling.two_way.curves import meeting_level, nats_at
 from service.scheduling.two_way.format_choice import choose_format
 from service.scheduling.two_way.thresholds import Thresholds, column_share
-from service.scheduling.two_way.transmission import NO_MCS, Setting, Transmission, fit_path
+from service.scheduling.two_way.transmission import NO_MCS, Fitting, Transmission, fit_path
 
 ROUNDS = 2  # Of SNRs for the drives, then drives for the SNRs.
 LEAST_SNR_SHARE = 4e-4  # Of the effective SNR. At the lowest MCSs, a dear block may be punctured.
@@ -20,32 +19,16 @@ SNR_ALLOWANCE = 1e-9  # So that no rounding error lifts an error rate above its 
 
 
 @kernel
-def fit_grants(
-    setting: Setting,
-    thresholds: Thresholds,
-    assignment: Assignment,
-    sent: Transmission,
-    is_stale: Bools,
-    afresh: bool,
-) -> None:
-    """Start from the unit costs in `sent`."""
-    for user in range(len(is_stale)):
-        if is_stale[user]:
-            members = assignment.members[user, : assignment.held[user]]
-            _fit_user(setting, thresholds, user, members, assignment.log_level, sent, afresh)
+def fit_grants(fitting: Fitting, thresholds: Thresholds) -> None:
+    """Start from the unit costs that `clear` leaves."""
+    for user in np.flatnonzero(fitting.is_stale):
+        _fit_user(fitting, thresholds, int(user))
 
 
 @kernel
-def _fit_user(
-    setting: Setting,
-    thresholds: Thresholds,
-    user: int,
-    members: Ints,
-    log_level: Floats,
-    sent: Transmission,
-    may_change_relay: bool,
-) -> None:
-    hops, curves, _, weights = setting
+def _fit_user(fitting: Fitting, thresholds: Thresholds, user: int) -> None:
+    hops, curves, _, weights, assignment, sent, _, may_change_relay = fitting
+    members, log_level = assignment.members[user, : assignment.held[user]], assignment.log_level
     asked, log_floors = np.zeros((2, 2)), np.empty(len(members))
     log_markup = narrow_markup(thresholds.log_narrow, user, len(members))
     for direction in range(2):
@@ -60,7 +43,7 @@ def _fit_user(
     larger = int(asked[1, 0] > asked[0, 0])
     for direction in (larger, 1 - larger):
         link = 2 * user + direction
-        choose_format(setting, thresholds, link, asked[direction], members, sent)
+        choose_format(fitting, thresholds, link, asked[direction])
         for n in members[: len(members) * (sent.mcs[link] != NO_MCS)]:
             fit_path(hops, weights, sent, n, user, may_change_relay)
     for round_ in range(ROUNDS):
@@ -84,7 +67,8 @@ def _spread_snr(thresholds: Thresholds, link: int, members: Ints, sent: Transmis
     target = thresholds.margin[link] * thresholds.snr[short, mcs, columns] * (1 + SNR_ALLOWANCE)
     log_markup = thresholds.extra_score[link] * thresholds.deviation[short, mcs, columns]
     target *= math.exp(log_markup + narrow_markup(thresholds.log_narrow, link // 2, columns))
-    beta = 1 / (1 / thresholds.eesm_beta[mcs] + thresholds.evenness[link // 2] / target)
+    evenness = tuning.EVENNESS * thresholds.scattered[link // 2]
+    beta = 1 / (1 / thresholds.eesm_beta[mcs] + evenness / target)
     # Each term exp((target - snr) / β) is at most this, and their mean is 1.
     most = math.exp(min((1 - LEAST_SNR_SHARE) * target / beta, 50.0))
     scale, at_most = 0.0, -1.0
@@ -103,27 +87,3 @@ def _spread_snr(thresholds: Thresholds, link: int, members: Ints, sent: Transmis
         if snr[n] > 0:
             term = scale * cost[n] / column_share(thresholds, sent, n)
             snr[n] = target - beta * math.log(min(term, most))
-
-
-@kernel
-def pass_on_idle(curves: Curves, costs: Costs, assignment: Assignment, sent: Transmission) -> Bools:
-    """A modem's steps can leave a block out of its holder's grants. Offer it to the user that it
-    gains the most, among those that use all of theirs. Returns the users to fit again."""
-    users, subcarriers = costs.opening.shape
-    has_idle, has_gained = np.zeros(users, np.bool_), np.zeros(users, np.bool_)
-    is_idle, taker = np.zeros(subcarriers, np.bool_), np.full(subcarriers, OFF, np.int32)
-    for n, owner in enumerate(assignment.owner):
-        if owner != OFF and sent.snr[0, n] + sent.snr[1, n] == 0:
-            is_idle[n] = has_idle[owner] = True
-    gain_w, most_w = np.empty(subcarriers), np.zeros(subcarriers)
-    for user in range(users):
-        if not has_idle[user] and assignment.held[user]:
-            tabulate_gains(costs, user, assignment.log_level, curves.max_nats, gain_w)
-            for n in range(subcarriers):
-                if is_idle[n] and gain_w[n] > most_w[n]:
-                    taker[n], most_w[n] = user, gain_w[n]
-    for n in range(subcarriers):
-        if taker[n] != OFF:
-            transfer(assignment, n, taker[n])
-            has_gained[taker[n]] = True
-    return has_gained

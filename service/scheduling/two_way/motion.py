@@ -11,7 +11,7 @@ import numpy as np
 
 from service.model import ageing
 from service.model.outage import Margins, fading_margins, log_margin
-from service.numerics.arrays import Floats
+from service.numerics.arrays import Floats, Ints
 from service.numerics.compiled import hot_kernel, kernel
 from service.scheduling import tuning
 from service.scheduling.policy.history import History
@@ -23,14 +23,21 @@ def on_planning_gains(frame: Frame, history: History) -> Frame:
     if frame.motion is None:
         return frame
     fading, gains = read_reports(frame, frame.motion, history), np.empty_like(frame.cell.user_gain)
-    _plan(fading, fading_margins(frame.loss_target), gains)
+    targets = np.full(len(gains), frame.loss_target)
+    if frame.error_target is not None:
+        targets = frame.error_target.reshape(-1, 2).min(axis=1)
+    for target in set(targets.tolist()):
+        users = np.flatnonzero(targets == target).astype(np.int32)
+        _plan(fading, users, fading_margins(frame.loss_target), fading_margins(target), gains)
     return replace(frame, cell=replace(frame.cell, user_gain=gains), fading=fading)
 
 
 @kernel
-def _plan(fading: Fading, margins: Margins, gains: Floats) -> None:
-    for user, trust in enumerate(fading.trust):
-        caution = _tabulate_margins(fading, user, margins) if trust < 1 else 0.0
+def _plan(fading: Fading, users: Ints, usual: Margins, own: Margins, gains: Floats) -> None:
+    """The `own` margins are wider than the `usual` ones for users that are on a last try."""
+    for user in users:
+        trust = fading.trust[user]
+        caution = _tabulate_margins(fading, user, usual, own) if trust < 1 else 0.0
         for relay, scattered in enumerate(fading.scattered[user]):
             reported, planned = fading.reported[user, relay], gains[user, relay]
             for n in range(len(planned)):
@@ -40,7 +47,7 @@ def _plan(fading: Fading, margins: Margins, gains: Floats) -> None:
 
 
 @hot_kernel
-def _tabulate_margins(fading: Fading, user: int, margins: Margins) -> float:
+def _tabulate_margins(fading: Fading, user: int, usual: Margins, own: Margins) -> float:
     """Fills in `log_narrow`. Returns a wide grant's margin on the hop, less 1, for each unit of
     the gain's relative variance."""
     trust, narrow = fading.trust[user], fading.log_narrow[user]
@@ -49,8 +56,8 @@ def _tabulate_margins(fading: Fading, user: int, margins: Margins) -> float:
     for columns in range(1, len(narrow)):
         # The relays in use fade apart, and the usual grant goes through two.
         diversity = ageing.Diversity(float(columns), band.neighbourly, fading.common[user] / 2)
-        narrow[columns] = log_margin(margins, tuning.USUAL_LOAD, 0.0, steady, diversity)
-    wide = narrow[-1]
+        narrow[columns] = log_margin(own, tuning.USUAL_LOAD, 0.0, steady, diversity)
+    wide = log_margin(usual, tuning.USUAL_LOAD, 0.0, steady, diversity)
     for columns in range(1, len(narrow)):  # The fixed hop, which has half of the noise, needs none.
         narrow[columns] = math.log((1 + math.exp(narrow[columns] - wide)) / 2)
     return max(math.expm1(wide), 0.0) / max(1 - steady * steady, 1e-9)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.numerics.arrays import Floats, Ints
+from service.numerics.arrays import Bools, Floats, Ints
 from service.scheduling import tuning
 from service.scheduling.two_way.costs import Hops
 from service.scheduling.two_way.window import Window, plan_window
@@ -19,16 +19,20 @@ class AwakeCosts(NamedTuple):
 
 
 def choose_relays(
-    sample: Hops, subcarriers: int, nats: Floats, shared_nats: Floats, costs: AwakeCosts
+    sample: Hops,
+    subcarriers: int,
+    nats: Floats,
+    shared_nats: Floats,
+    costs: AwakeCosts,
+    awake: Ints,
+    is_reserve: Bools,
 ) -> Ints:
-    """Drop the least used relay while that saves energy, leaves room in the frame, and leaves each
-    user a good path. By link, `nats` are needed in each frame, and `shared_nats` soon."""
-    gain = ((sample.bs_root + sample.user_root) ** -2.0).mean(axis=2)  # (users, relays)
-    best_gain = gain.max(axis=1)
-    is_good = gain >= best_gain[:, None] / tuning.DEAREST_STANDBY_PATH
-    first_relay = 1 + len(gain)
+    """Drop the least used relay while that saves energy and leaves room in the frame. By link,
+    `nats` are needed in each frame, and `shared_nats` soon. The reserve stands by in any case."""
+    best_gain = ((sample.bs_root + sample.user_root)[:, awake] ** -2.0).mean(axis=2).max(axis=1)
+    first_relay = 1 + len(best_gain)
     # A load that all the power could not nearly carry keeps no relay awake.
-    power_w = min(sample.max_power_w[0] + sample.max_power_w[first_relay:].sum(), 1e30)
+    power_w = min(sample.max_power_w[0] + sample.max_power_w[first_relay + awake].sum(), 1e30)
     most_nats = subcarriers * np.log1p(best_gain * (power_w / subcarriers)).repeat(2)
     nats = np.maximum(
         nats * (tuning.HOPELESS_SHARE * nats < most_nats), np.minimum(shared_nats, most_nats)
@@ -43,16 +47,13 @@ def choose_relays(
             max_power_w=sample.max_power_w[nodes],
         )
         window = plan_window(hops, subcarriers, nats, costs.others_w + len(relays) * costs.relay_w)
-        return window, window.cost_w + len(relays) * costs.standby_w
+        return window, window.cost_w + np.count_nonzero(~is_reserve[relays]) * costs.standby_w
 
-    kept = np.arange(len(sample.bs_root), dtype=np.int32)
+    kept = awake
     window, least_w = plan(kept)
     while len(kept) > 1:
-        is_needed = is_good[is_good[:, kept].sum(axis=1) == 1][:, kept].any(axis=0)
-        if is_needed.all():
-            break
         use_w = (window.node_w * window.weights)[first_relay:]
-        fewer = np.delete(kept, np.where(is_needed, np.inf, use_w).argmin())
+        fewer = np.delete(kept, (use_w + costs.standby_w * is_reserve[kept]).argmin())
         trial, cost_w = plan(fewer)
         if not (cost_w <= least_w and trial.share <= tuning.FULLEST_FRAME):
             break

@@ -14,7 +14,7 @@ from service.scheduling.two_way.curves import Curves
 from service.scheduling.two_way.dual_prices import estimate_node_w, new_steering, steer
 from service.scheduling.two_way.formats import Format
 from service.scheduling.two_way.matching import match
-from service.scheduling.two_way.transmission import Setting, Transmission
+from service.scheduling.two_way.transmission import Fitting, Transmission, clear
 
 
 @dataclass(frozen=True)
@@ -70,8 +70,10 @@ class Search:
         self.assign(weights)
 
     def fit(self, weights: Floats, is_stale: Bools, *, afresh: bool) -> None:
-        setting = Setting(self.hops, self.curves, self.format.bits_per_nat, weights)
-        self.format.fit(setting, self.costs, self.assignment, self.sent, is_stale, afresh)
+        given = self.hops, self.curves, self.format.bits_per_nat, weights
+        fitting = Fitting(*given, self.assignment, self.sent, is_stale, afresh)
+        clear(fitting, self.costs)
+        self.format.fit(fitting)
 
     def _recount(self, flat: FlatCell) -> None:
         take_typical(self.costs, self.assignment, flat)

@@ -4,38 +4,26 @@ import math
 
 import numpy as np
 
-from service.numerics.arrays import Bools, Floats, Ints
 from service.numerics.compiled import kernel
 from service.numerics.water_filling import water_fill
-from service.scheduling.two_way.assignment import Assignment
 from service.scheduling.two_way.curves import meeting_level, nats_at
-from service.scheduling.two_way.transmission import Setting, Transmission, fit_path
+from service.scheduling.two_way.transmission import Fitting, fit_path
 
 ROUNDS = 3  # Of SNRs for the drives, then drives for the SNRs.
 RATE_ALLOWANCE = 1e-10  # So that no rounding error makes the powers carry less than is promised.
 
 
 @kernel
-def fit_rates(
-    setting: Setting, assignment: Assignment, sent: Transmission, is_stale: Bools, afresh: bool
-) -> None:
-    """Start from the unit costs in `sent`."""
-    for user in range(len(is_stale)):
-        if is_stale[user]:
-            members = assignment.members[user, : assignment.held[user]]
-            _fit_user(setting, user, members, assignment.log_level, sent, afresh)
+def fit_rates(fitting: Fitting) -> None:
+    """Start from the unit costs that `clear` leaves."""
+    for user in np.flatnonzero(fitting.is_stale):
+        _fit_user(fitting, int(user))
 
 
 @kernel
-def _fit_user(
-    setting: Setting,
-    user: int,
-    members: Ints,
-    log_level: Floats,
-    sent: Transmission,
-    may_change_relay: bool,
-) -> None:
-    hops, curves, bits_per_nat, weights = setting
+def _fit_user(fitting: Fitting, user: int) -> None:
+    hops, curves, bits_per_nat, weights, assignment, sent, _, may_change_relay = fitting
+    members, log_level = assignment.members[user, : assignment.held[user]], assignment.log_level
     count = len(members)
     log_floors, nats = np.empty(count), np.empty(count)
     for round_ in range(ROUNDS):

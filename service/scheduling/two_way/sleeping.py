@@ -8,7 +8,7 @@ import numpy as np
 
 from service.model.evaluation import node_power_w
 from service.model.supply import NodeSupply, Sleep, Supply
-from service.numerics.arrays import Floats, Ints
+from service.numerics.arrays import Bools, Floats, Ints
 from service.scheduling import tuning
 from service.scheduling.driver import Backlog, Outcome
 from service.scheduling.network import Cause
@@ -16,10 +16,12 @@ from service.scheduling.policy import waking
 from service.scheduling.policy.history import History
 from service.scheduling.policy.needs import Timing
 from service.scheduling.two_way.allocation import Allocation
+from service.scheduling.two_way.costs import Hops
 from service.scheduling.two_way.formats import SHORTEST_SHARE, format_of
 from service.scheduling.two_way.frame import Airtime, Frame, Schedule
 from service.scheduling.two_way.hops import hops_of
 from service.scheduling.two_way.relay_choice import AwakeCosts, choose_relays
+from service.scheduling.two_way.reserve import choose_reserve
 from service.scheduling.two_way.window import sample_columns
 
 
@@ -33,6 +35,8 @@ class Sleeping:
         self._first_relay = 1 + supply.user_count
         self._relay_wakes_s = supply.asleep_s[self._first_relay :]
         self._earliest_s = float(max(supply.asleep_s[0], self._relay_wakes_s.min()))
+        self._is_listed = frame.budget_s < math.inf
+        self._reserves: dict[float, Bools] = {}
 
     def airtimes_to_try(self) -> Iterator[Callable[[Backlog], Airtime]]:
         """As early and through as few relays as pays. Should that leave due bits behind: through
@@ -62,7 +66,7 @@ class Sleeping:
             2 * waking.standby_w(supply.relay, period_s),
         )
         if chooses_relays and len(relays) > 1 and costs.relay_w + costs.standby_w > 0:
-            relays = self._worthwhile(relays, backlog, costs)
+            relays = self._worthwhile(relays, backlog, costs, self._reserve(start_s))
         may_wait = backlog.soonest_frames >= max(2 * self.period - 1, 2)
         return Airtime(
             relays, is_awake, start_s, costs.others_w + len(relays) * costs.relay_w, may_wait
@@ -70,39 +74,70 @@ class Sleeping:
 
     def order(self, schedule: Schedule, outcome: Outcome[Allocation] | None) -> list[Sleep]:
         frame, supply, end_s = self._frame, self._supply, schedule.start_s + schedule.active_s
-        done_bits, airtime = schedule.taken_bits, None
+        done_bits, airtime, load = schedule.taken_bits, None, 0.0
         if outcome is not None:  # No one wakes for a hopeless queue.
             refusal, airtime = outcome.admission.refusal, outcome.allocation.airtime
             done_bits = np.where((refusal > 0) & (refusal != Cause.ASLEEP), np.inf, done_bits)
+            load = _steady_load(frame, schedule, outcome.backlog)
         elif not waking.is_busy_throughout(self._earliest_s, frame.duration_s):
             nothing = np.zeros(len(frame.margin))
             idle = Backlog(nothing, nothing, nothing, math.inf, nothing)
             airtime = self._airtime(self._earliest_s, idle, chooses_relays=True)
-        frames = min(self.period, waking.waiting_period(frame.queues, done_bits, self._timing))
+        frames = waking.waiting_period(frame.queues, done_bits, self._timing, load)
         is_full = end_s > frame.duration_s * (1 - 1e-9)
-        waking_s = waking.next_waking_s(supply, 1 if is_full else frames, frame.duration_s)
+        waking_s = waking.next_waking_s(
+            supply, 1 if is_full else min(frames, self.period), frame.duration_s
+        )
         is_spare = np.zeros(supply.relay_count, np.bool_)
         if airtime is not None and self._history.age_s[0] >= tuning.LEAST_HISTORY_S:
-            is_spare = self._relay_wakes_s <= airtime.start_s
+            is_spare = (self._relay_wakes_s <= airtime.start_s) & ~self._reserve(airtime.start_s)
             is_spare[airtime.relays] = False
         send_s, receive_s, _ = _work(frame, schedule)
         busy_until_s = np.where(send_s + receive_s > 0, end_s, 0.0)
         return waking.order_sleeps(supply, frame.duration_s, busy_until_s, waking_s, is_spare)
 
-    def _worthwhile(self, relays: Ints, backlog: Backlog, costs: AwakeCosts) -> Ints:
+    def _worthwhile(
+        self, relays: Ints, backlog: Backlog, costs: AwakeCosts, is_reserve: Bools
+    ) -> Ints:
         """For the usual load, or for what deadlines need now where that is more."""
-        frame, history = self._frame, self._history
-        is_listed = frame.budget_s < math.inf
-        users = np.flatnonzero(is_listed).astype(np.int32)
-        if not len(users):
+        frame, history, is_listed = self._frame, self._history, self._is_listed.repeat(2)
+        if not is_listed.any():
             return relays[:1]
-        links = np.flatnonzero(is_listed.repeat(2)).astype(np.int32)
         known = -math.expm1(-max(history.age_s[0], frame.duration_s) / tuning.RATE_MEMORY_S)
-        bits = np.maximum(history.mean_bps * (frame.duration_s / known), backlog.steady_bits)[links]
-        grant_format, subcarriers = format_of(frame, links, relays), len(frame.cell.noise_w)
-        hops = hops_of(frame.cell, users, relays, grant_format, sample_columns(subcarriers))
-        nats, shared_nats = np.array([bits, backlog.shared_bits[links]]) / grant_format.bits_per_nat
-        return relays[choose_relays(hops, subcarriers, nats, shared_nats, costs)]
+        bits = np.maximum(history.mean_bps * (frame.duration_s / known), backlog.steady_bits)
+        sample, bits_per_nat = self._sample
+        nats, shared_nats = (
+            np.array([bits[is_listed], backlog.shared_bits[is_listed]]) / bits_per_nat
+        )
+        given = len(frame.cell.noise_w), nats, shared_nats, costs
+        return choose_relays(sample, *given, relays, is_reserve)
+
+    def _reserve(self, start_s: float) -> Bools:
+        """Among the relays that are awake by then."""
+        if start_s not in self._reserves:
+            is_awake, subcarriers = self._relay_wakes_s <= start_s, len(self._frame.cell.noise_w)
+            self._reserves[start_s] = choose_reserve(self._sample[0], subcarriers, is_awake)
+        return self._reserves[start_s]
+
+    @functools.cached_property
+    def _sample(self) -> tuple[Hops, float]:
+        """The listed users' hops through every relay on a few subcarriers, and a nat's bits."""
+        frame, users = self._frame, np.flatnonzero(self._is_listed).astype(np.int32)
+        links = np.flatnonzero(self._is_listed.repeat(2)).astype(np.int32)
+        relays = np.arange(self._supply.relay_count, dtype=np.int32)
+        grant_format, columns = (
+            format_of(frame, links, relays),
+            sample_columns(len(frame.cell.noise_w)),
+        )
+        return hops_of(frame.cell, users, relays, grant_format, columns), grant_format.bits_per_nat
+
+
+def _steady_load(frame: Frame, schedule: Schedule, backlog: Backlog) -> float:
+    """The share of each frame that the steady rates take, if sent as fast as in this window."""
+    bits = np.bincount(frame.queues.link, schedule.taken_bits, len(backlog.steady_bits))
+    goes_on = (bits > 0) & (bits < backlog.waiting_bits)
+    windows = (backlog.steady_bits[goes_on] / bits[goes_on]).max(initial=0.0)
+    return float(windows * schedule.active_s / frame.duration_s)
 
 
 def supply_j(frame: Frame, supply: Supply, schedule: Schedule) -> Floats:

@@ -9,9 +9,7 @@ import numpy as np
 from service.model.modem import Modem, eesm_betas, error_curves, grant_formats
 from service.numerics.arrays import Floats
 from service.numerics.compiled import inline_kernel
-from service.scheduling import tuning
 from service.scheduling.two_way.frame import Fading
-from service.scheduling.two_way.markups import narrow_margins
 from service.scheduling.two_way.transmission import Transmission
 
 
@@ -27,8 +25,8 @@ class Thresholds(NamedTuple):
     margin: Floats  # (links,): the factor on the formats' SNRs
     extra_score: Floats  # (links,): so many deviations above them, for a lower error rate
     log_narrow: Floats  # As in the costs.
-    evenness: Floats  # (users,); 0 for one that stands still
-    coherence: Floats  # (users,), in columns; likewise
+    scattered: Floats  # (users,): the share of its gain that a report does not foretell
+    coherence: Floats  # (users,), in columns; 0 for one that stands still
 
 
 @inline_kernel
@@ -47,8 +45,8 @@ def new_thresholds(
         1 - modem.missing_blocks / modem.blocks_per_column,
         margin,
         target_score + NormalDist().inv_cdf(modem.target_bler),
-        narrow_margins(fading, users),
-        tuning.EVENNESS * (1 - fading.trust) if fading else np.zeros(users),
+        fading.log_narrow if fading else np.zeros((users, 1)),
+        1 - fading.trust if fading else np.zeros(users),
         fading.coherence if fading else np.zeros(users),
     )
 

@@ -14,21 +14,25 @@ from service.scheduling.two_way.curves import Curves
 NO_MCS = -1
 
 
-class Setting(NamedTuple):
-    """What a user's bits and SNRs are fitted to."""
-
-    hops: Hops
-    curves: Curves
-    bits_per_nat: float
-    weights: Floats  # (nodes,)
-
-
 class Transmission(NamedTuple):
     relay: Ints  # (subcarriers,)
     snr: Floats  # (directions, subcarriers); zero where no grant uses the subcarrier
     unit_cost: Floats  # (directions, subcarriers): the weighted watts for each unit of SNR
     bits: Floats  # (links,): what each grant carries in the frame
     mcs: Ints  # (links,)
+
+
+class Fitting(NamedTuple):
+    """What the users' bits and SNRs are fitted to, and in `sent` the result."""
+
+    hops: Hops
+    curves: Curves
+    bits_per_nat: float
+    weights: Floats  # (nodes,)
+    assignment: Assignment
+    sent: Transmission
+    is_stale: Bools  # (users,): those to fit
+    afresh: bool  # Otherwise their subcarriers keep their relays.
 
 
 def new_transmission(hops: Hops) -> Transmission:
@@ -39,22 +43,15 @@ def new_transmission(hops: Hops) -> Transmission:
 
 
 @hot_kernel
-def clear(
-    setting: Setting,
-    costs: Costs,
-    assignment: Assignment,
-    sent: Transmission,
-    is_stale: Bools,
-    afresh: bool,
-) -> None:
-    """Silence the stale users' subcarriers, and cost them as at a high SNR. Unless `afresh`, they
-    keep their relays."""
+def clear(fitting: Fitting, costs: Costs) -> None:
+    """Silence the stale users' subcarriers, and cost them as at a high SNR."""
+    hops, _, _, weights, assignment, sent, is_stale, afresh = fitting
     for n, user in enumerate(assignment.owner):
         if user == OFF or is_stale[user]:
             sent.snr[0, n] = sent.snr[1, n] = 0.0
         if user != OFF and is_stale[user]:
             sent.relay[n] = costs.relay[user, n] if afresh else sent.relay[n]
-            path = path_of(setting.hops, setting.weights, n, user, sent.relay[n])
+            path = path_of(hops, weights, n, user, sent.relay[n])
             share = costs.downlink_share[user]
             drive = best_drive(path, 1e3 * share, 1e3 * (1 - share))
             sent.unit_cost[0, n], sent.unit_cost[1, n] = snr_costs(path, drive, 1 / drive)
