@@ -45,7 +45,8 @@ def drawn_snrs(rng, channel, doppler_hz, answer, grant):
 def frames_of(doppler_hz, bits, *, is_wideband=False, **fields):
     """Each grant of two users over some frames, with SNRs that it may meet."""
     rng, state = np.random.default_rng(1), None
-    services = [queued("a", 0, bits), queued("b", 1, bits, direction="uplink")]
+    ways = enumerate(("downlink", "uplink"))  # First tries, with time for two more.
+    services = [queued(way, user, bits, direction=way, frames_left=3) for user, way in ways]
     for index in range(24):
         channel = town(rng, 3, RELAYS)
         gains = np.abs(channel) ** 2
@@ -152,13 +153,14 @@ def test_bits_are_all_sent_while_enough_tries_are_left(target, tries):
 
 @pytest.mark.parametrize("motion", [None, moving(100)])
 def test_the_last_of_too_few_tries_is_safer(motion):
-    def bler(age_s):
-        service = queued("s", 0, 800) | {"max_delay_s": 0.03}
+    def bler(age_s, max_delay_s=0.03):
+        service = queued("s", 0, 800) | {"max_delay_s": max_delay_s}
         service["downlink"]["age_s"] = [age_s]
         answer = schedule(frame(rayleigh(1, 8), [service], modem=TEN_PERCENT, motion=motion))
         return answer["grants"][0]["bler"]
 
-    assert [bler(0.005), bler(0.015)] == pytest.approx([0.1, 0.002], rel=0.15)
+    for stated, aim in (bler(0.005), 0.1), (bler(0.015), 0.002), (bler(0.065, 0.08), 0.02):
+        assert 0.8 * aim < stated <= aim  # The search for a margin stops on the safe side.
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ def retries_for(error_rate: float) -> int:
 
 @kernel
 def error_targets(queues: Queues, timing: Timing, error_rate: float) -> Floats:
-    """By link. It is lower where bits go again for the last time, after too few tries."""
+    """By link. It is lower where bits go again for the last time, and the tries fall short."""
     targets = np.full(len(timing.retry_frames), error_rate)
     waiting_bits = np.zeros(len(targets))
     for queue, link in enumerate(queues.link):
@@ -29,8 +29,9 @@ def error_targets(queues: Queues, timing: Timing, error_rate: float) -> Floats:
         late_share = tuning.LATE_BLOCK_SHARE / (tuning.SMALL_GRANT_SAFETY if is_small else 1.0)
         for entry in range(queues.first[queue], queues.first[queue + 1]):
             left_s = queues.max_delay_s[queue] - queues.age_s[entry] - timing.delivery_s[link]
-            tries = whole_frames(queues.age_s[entry], timing.frame_s)
+            waited_frames = whole_frames(queues.age_s[entry], timing.frame_s)
+            tries = min(waited_frames, timing.retry_frames[link])
             is_last = whole_frames(left_s, timing.frame_s) == 0 and queues.bits[entry] > 0
-            if is_last and 0 < tries < timing.retry_frames[link]:
+            if is_last and tries > 0:
                 targets[link] = min(targets[link], late_share / error_rate**tries)
     return targets

@@ -4,15 +4,14 @@ import math
 
 import numpy as np
 
-from service.model.ageing import gain_correlation
 from service.model.link import couplings, snr_costs
-from service.numerics.arrays import Floats, Ints
+from service.numerics.arrays import Floats
 from service.numerics.compiled import inline_kernel, kernel
 from service.scheduling import tuning
 from service.scheduling.two_way.costs import narrow_markup, path_of
 from service.scheduling.two_way.curves import forgone_by
 from service.scheduling.two_way.thresholds import Thresholds, column_share
-from service.scheduling.two_way.transmission import NO_MCS, Fitting, Transmission
+from service.scheduling.two_way.transmission import NO_MCS, Fitting
 
 
 @kernel
@@ -22,7 +21,6 @@ def choose_format(fitting: Fitting, thresholds: Thresholds, link: int, nats: Flo
     members = assignment.members[link // 2, : assignment.held[link // 2]]
     user, direction, count, margin = link // 2, link % 2, len(members), thresholds.margin[link]
     asked_nats, firm_nats = nats[0], nats[1] * (1 - 1e-12)
-    scattered = thresholds.scattered[user]
     sent.mcs[link], sent.bits[link] = NO_MCS, 0.0
     if curves.max_nats[link] == 0 or count == 0:
         return
@@ -38,9 +36,7 @@ def choose_format(fitting: Fitting, thresholds: Thresholds, link: int, nats: Flo
         price[i] = linear[i] + 2 * math.sqrt(1 + 1 / likely_snr) * root[i]
         if column_share(thresholds, sent, n) < 1:
             price[i], short = 0.0, 1
-    order = np.argsort(price).astype(np.int32)
-    if thresholds.coherence[user] > 0:
-        _move_apart(order[short:], price, members, sent, thresholds.coherence[user])
+    order = np.argsort(price)
 
     least_w, best_first, best_columns, best_snr = forgone_by(curves, link, 0.0), 0, 0, 0.0
     asked_bits, highest = (
@@ -58,9 +54,6 @@ def choose_format(fitting: Fitting, thresholds: Thresholds, link: int, nats: Flo
             factor = margin * math.exp(log_markup) if log_markup else margin
             for mcs in range(max(enough - 2, 0), min(enough + 2, highest) + 1):
                 snr = factor * snrs[mcs, columns]
-                if scattered > 0:  # Fading costs a scheme more, the higher its code rate.
-                    load = snrs[mcs, columns] / thresholds.eesm_beta[mcs]
-                    snr *= math.exp(tuning.LOAD_MARGIN * scattered * (load - tuning.USUAL_LOAD))
                 cost_w = linear_sum * snr + 2 * root_sum * math.sqrt(snr * (snr + 1))
                 if cost_w < least_w:
                     bits = thresholds.cycles * block_bits[mcs, columns]
@@ -89,21 +82,3 @@ def _lowest_enough(block_bits: Floats, columns: int, asked_bits: float, start: i
     ):
         start += 1
     return start
-
-
-@kernel
-def _move_apart(
-    order: Ints, price: Floats, members: Ints, sent: Transmission, coherence: float
-) -> None:
-    """Let the order start with columns that are cheap and also fade apart."""
-    crowding = np.zeros(len(members))
-    for place in range(1, min(tuning.SPREAD_COLUMNS, len(order) - 1)):
-        latest, best, least = members[order[place - 1]], place, math.inf
-        for later in range(place, len(order)):
-            i = order[later]
-            if sent.relay[members[i]] == sent.relay[latest]:
-                crowding[i] = max(crowding[i], gain_correlation(members[i] - latest, coherence))
-            if price[i] * (1 + tuning.CROWDING * crowding[i]) < least:
-                best, least = later, price[i] * (1 + tuning.CROWDING * crowding[i])
-        for later in range(best, place, -1):
-            order[later], order[later - 1] = order[later - 1], order[later]

@@ -21,7 +21,7 @@ class Fading(NamedTuple):
     scattered: Floats  # (users, relays)
     coherence: Floats  # (users,), in subcarriers
     common: Floats  # (users,): the correlation between subcarriers far apart
-    log_narrow: Floats  # (users, 1 + FEW_COLUMNS): the further margin of a grant on so few
+    log_narrow: Floats  # (users, 1 + WIDE_COLUMNS): the further margin of a grant on so few
     noise_w: Floats  # (subcarriers,)
     reported: Floats  # The whole cell's user gains,
     users: Ints  # and where the users

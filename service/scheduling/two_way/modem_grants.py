@@ -67,8 +67,7 @@ def _spread_snr(thresholds: Thresholds, link: int, members: Ints, sent: Transmis
     target = thresholds.margin[link] * thresholds.snr[short, mcs, columns] * (1 + SNR_ALLOWANCE)
     log_markup = thresholds.extra_score[link] * thresholds.deviation[short, mcs, columns]
     target *= math.exp(log_markup + narrow_markup(thresholds.log_narrow, link // 2, columns))
-    evenness = tuning.EVENNESS * thresholds.scattered[link // 2]
-    beta = 1 / (1 / thresholds.eesm_beta[mcs] + evenness / target)
+    beta = thresholds.eesm_beta[mcs]
     # Each term exp((target - snr) / β) is at most this, and their mean is 1.
     most = math.exp(min((1 - LEAST_SNR_SHARE) * target / beta, 50.0))
     scale, at_most = 0.0, -1.0

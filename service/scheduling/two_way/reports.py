@@ -17,7 +17,7 @@ def read_reports(frame: Frame, motion: Floats, history: History) -> Fading:
     """Adds them to the history's mean gains. Leaves `log_narrow` at zero."""
     cell, (users, relays, subcarriers) = frame.cell, frame.cell.user_gain.shape
     trust, coherence, common = np.zeros((3, users))
-    scattered, log_narrow = np.zeros((users, relays)), np.zeros((users, 1 + tuning.FEW_COLUMNS))
+    scattered, log_narrow = np.zeros((users, relays)), np.zeros((users, 1 + tuning.WIDE_COLUMNS))
     indices = np.arange(users, dtype=np.int32), np.arange(relays, dtype=np.int32)
     known = trust, scattered, coherence, common, log_narrow
     fading = Fading(*known, cell.noise_w, cell.user_gain, *indices)

@@ -24,7 +24,7 @@ def schedule_frame(frame: Frame, history: History, out_of_time: OutOfTime) -> Sc
     links, queues = len(frame.margin), frame.queues
     retry_frames = np.where(frame.may_lose_bits, float(retries_for(frame.loss_target)), 0.0)
     timing = Timing(frame.duration_s, np.full(links, frame.duration_s), retry_frames)
-    if retry_frames.max(initial=0) > 1:  # With fewer, no repeat can come after too few tries.
+    if retry_frames.max(initial=0) > 1:  # With fewer, the usual target does for a last try.
         frame = dataclasses.replace(
             frame, error_target=error_targets(queues, timing, frame.loss_target)
         )

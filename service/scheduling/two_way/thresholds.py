@@ -25,8 +25,6 @@ class Thresholds(NamedTuple):
     margin: Floats  # (links,): the factor on the formats' SNRs
     extra_score: Floats  # (links,): so many deviations above them, for a lower error rate
     log_narrow: Floats  # As in the costs.
-    scattered: Floats  # (users,): the share of its gain that a report does not foretell
-    coherence: Floats  # (users,), in columns; 0 for one that stands still
 
 
 @inline_kernel
@@ -46,8 +44,6 @@ def new_thresholds(
         margin,
         target_score + NormalDist().inv_cdf(modem.target_bler),
         fading.log_narrow if fading else np.zeros((users, 1)),
-        1 - fading.trust if fading else np.zeros(users),
-        fading.coherence if fading else np.zeros(users),
     )
 
 
