@@ -1,6 +1,6 @@
 """/schedule for moving users: 16 on the 5g preset, with the modem and reports 10 ms old."""
 
-from benchmarks.closed_loop import MOVING, mean, ratio, runs_of, satisfied
+from benchmarks.closed_loop import FIRST_SEED, MOVING, mean, ratio, runs_of, satisfied
 from benchmarks.support import markdown_lines
 
 SPEEDS_HZ = (0, 5, 30, 100)
@@ -13,15 +13,18 @@ CASES = [
         for factor in (0.5, 2)
     ),
     *((f"{hz} Hz, no outer loop", {"doppler_hz": hz, "outer_loop_step_db": 0}) for hz in (5, 100)),
+    ("30 Hz, outer-loop step of 0.05 dB", {"doppler_hz": 30, "outer_loop_step_db": 0.05}),
     *((f"{hz} Hz, supply `3gpp`", {"doppler_hz": hz, "supply": "3gpp"}) for hz in (0, 30, 100)),
 ]
+# Cells that motion brings to their caps differ widely from the others, so this takes more seeds.
+CELL = MOVING | {"users": 16, "seed": FIRST_SEED + 3, "seeds": 6}
 SHARES = {"Late": "late_share", "Block errors": "block_error_rate", "Stated": "stated_error_rate"}
 
 
 def _rows(cases, given):
     still = None
     for name, flags in cases:
-        rows = runs_of(["schedule"], **MOVING | {"users": 16} | flags | given)["schedule"]
+        rows = runs_of(["schedule"], **CELL | flags | given)["schedule"]
         still = still or rows
         energy = ratio(rows, still, "amplifier_j_per_bit")
         if "supply" in flags:
