@@ -30,19 +30,16 @@ def choose_reserve(sample: Hops, subcarriers: int, is_awake: Bools) -> Bools:
     for link in range(links):
         promised = tuning.READY_RATE_SHARE * _burst_nats(paths, link, everyone)
         least_nats[link] = min(promised, 0.99 * _burst_nats(paths, link, is_awake))
-    while is_ready.sum() > 1:
-        spare, most_room = -1, 1.0
-        for relay in np.flatnonzero(is_ready):
-            is_ready[relay], room = False, 1e300
+    greatest_share = np.zeros(len(is_awake))
+    for snr in paths.mean_snr:
+        greatest_share = np.maximum(greatest_share, snr / (snr.sum() + 1e-300))
+    for relay in np.argsort(greatest_share):  # First those on which no link depends much.
+        if is_ready[relay] and is_ready.sum() > 1:
+            is_ready[relay] = False
             for link in range(links):
-                if least_nats[link] > 0 and room > most_room:
-                    room = min(room, _burst_nats(paths, link, is_ready) / least_nats[link])
-            is_ready[relay] = True
-            if room > most_room:
-                spare, most_room = int(relay), room
-        if spare < 0:
-            break
-        is_ready[spare] = False
+                if _burst_nats(paths, link, is_ready) < least_nats[link]:
+                    is_ready[relay] = True
+                    break
     return is_ready
 
 

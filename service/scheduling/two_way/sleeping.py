@@ -85,9 +85,8 @@ class Sleeping:
             airtime = self._airtime(self._earliest_s, idle, chooses_relays=True)
         frames = waking.waiting_period(frame.queues, done_bits, self._timing, load)
         is_full = end_s > frame.duration_s * (1 - 1e-9)
-        waking_s = waking.next_waking_s(
-            supply, 1 if is_full else min(frames, self.period), frame.duration_s
-        )
+        frames = 1 if is_full else min(frames, self.period)
+        waking_s = waking.next_waking_s(supply, frames, frame.duration_s)
         is_spare = np.zeros(supply.relay_count, np.bool_)
         if airtime is not None and self._history.age_s[0] >= tuning.LEAST_HISTORY_S:
             is_spare = (self._relay_wakes_s <= airtime.start_s) & ~self._reserve(airtime.start_s)
@@ -106,11 +105,9 @@ class Sleeping:
         known = -math.expm1(-max(history.age_s[0], frame.duration_s) / tuning.RATE_MEMORY_S)
         bits = np.maximum(history.mean_bps * (frame.duration_s / known), backlog.steady_bits)
         sample, bits_per_nat = self._sample
-        nats, shared_nats = (
-            np.array([bits[is_listed], backlog.shared_bits[is_listed]]) / bits_per_nat
-        )
-        given = len(frame.cell.noise_w), nats, shared_nats, costs
-        return choose_relays(sample, *given, relays, is_reserve)
+        nats, shared_nats = (b[is_listed] / bits_per_nat for b in (bits, backlog.shared_bits))
+        subcarriers = len(frame.cell.noise_w)
+        return choose_relays(sample, subcarriers, nats, shared_nats, costs, relays, is_reserve)
 
     def _reserve(self, start_s: float) -> Bools:
         """Among the relays that are awake by then."""
@@ -125,10 +122,8 @@ class Sleeping:
         frame, users = self._frame, np.flatnonzero(self._is_listed).astype(np.int32)
         links = np.flatnonzero(self._is_listed.repeat(2)).astype(np.int32)
         relays = np.arange(self._supply.relay_count, dtype=np.int32)
-        grant_format, columns = (
-            format_of(frame, links, relays),
-            sample_columns(len(frame.cell.noise_w)),
-        )
+        grant_format = format_of(frame, links, relays)
+        columns = sample_columns(len(frame.cell.noise_w))
         return hops_of(frame.cell, users, relays, grant_format, columns), grant_format.bits_per_nat
 
 
