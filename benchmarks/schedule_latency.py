@@ -6,8 +6,8 @@ import orjson
 from benchmarks.cells import OVERLOAD, preset_experiment
 from benchmarks.latency import FLOOR
 from benchmarks.support import Caller, markdown_table
+from service.lab.emulator.channel import with_gains
 from service.lab.emulator.closed_loop import run_loop
-from service.lab.emulator.controller import with_gains
 from service.lab.emulator.frame_by_frame import FrameByFrame
 from service.lab.emulator.service_calls import Calls
 from service.lab.own_service import own_service

@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.support import allocate, markdown_table
 from benchmarks.workloads import BANDWIDTH_HZ, LOADS, Size, make_request, with_caps
 from service.lab.channels.fading import ModelledFading
-from service.lab.emulator.controller import with_gains
+from service.lab.emulator.channel import with_gains
 
 DOPPLER_HZ = 5
 LAGS_S = (0.001, 0.01)

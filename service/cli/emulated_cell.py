@@ -14,8 +14,7 @@ from service.cli.channel_flags import chosen_trace, kept_gains, reserved_field
 from service.cli.traffic_flags import chosen_users
 from service.errors import InvalidRequestError
 from service.lab.channels.fading import RecordedFading
-from service.lab.emulator.channel import Channel, modelled_channel
-from service.lab.emulator.controller import with_gains
+from service.lab.emulator.channel import Channel, modelled_channel, with_gains
 from service.lab.presets import path_gains, preset_request
 from service.lab.text import si
 from service.numerics.arrays import Floats

@@ -48,9 +48,8 @@ def register(add_command: AddCommand) -> None:
 def run(options: argparse.Namespace) -> None:
     from tqdm import tqdm
 
-    from service.lab.emulator.channel import Channel
+    from service.lab.emulator.channel import Channel, with_gains
     from service.lab.emulator.comparison import run_scheduler
-    from service.lab.emulator.controller import with_gains
     from service.lab.emulator.experiment import Conditions, new_experiment
     from service.lab.emulator.relay_worth import Day, Period, prune_relays
 

@@ -41,7 +41,8 @@ def test_a_fault_in_the_server_is_the_documented_problem(monkeypatch):
 
 
 def test_the_server_process_does_not_load_the_solver():
-    code = "import sys, service.api.app; print({'numba', 'service.solver'} & sys.modules.keys())"
+    code = "import sys, service.api.app, service.cli.main; "
+    code += "print({'numba', 'service.solver'} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 

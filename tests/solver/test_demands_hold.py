@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.workloads import Size, make_request, with_caps
-from service.lab.emulator.controller import with_gains
+from service.lab.emulator.channel import with_gains
 from tests.oracles.forward import assert_holds
 from tests.support import ALGORITHMS, BRIEF, allocate, attempt
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from service.client import Document
 from service.lab.channels.fading import Fading, ModelledFading
 from service.numerics.arrays import Floats, Ints
 
@@ -49,3 +50,15 @@ def modelled_channel(
     fading = ModelledFading(model, ends * relays, subcarriers, rng, doppler_hz=link_hz, **profile)
     channel = Channel(mean_gains, fading, user_hz)
     return channel if user_hz.any() else Channel(channel.gains_at(0.0))
+
+
+def with_gains(scenario: Document, gains: Floats) -> Document:
+    """The scenario on other linear gains: the base station's matrix, then each user's."""
+    bs_gain, *user_gains = gains.tolist()
+    channels: Document = {"bs_relay": bs_gain}
+    if users := scenario["channels"].get("users"):
+        pairs = zip(users, user_gains, strict=True)
+        channels["users"] = [user | {"user_relay": gain} for user, gain in pairs]
+    else:
+        channels["user_relay"] = user_gains[0]
+    return scenario | {"channels": channels}

@@ -12,6 +12,7 @@ from schemas.requests import EvaluateRequest
 from service import operations
 from service.client import Client, Document, RefusalError, Route, UnreachableError
 from service.errors import MtwfError
+from service.lab.emulator.channel import with_gains
 from service.model.problem import DIRECTIONS
 from service.numerics.arrays import Floats
 from service.settings import Limits
@@ -114,15 +115,3 @@ class Controller:
 
     def _scenario_at(self, time_s: float) -> Document:
         return with_gains(self._scenario, self._gains_at(time_s))
-
-
-def with_gains(scenario: Document, gains: Floats) -> Document:
-    """The scenario on other linear gains: the base station's matrix, then each user's."""
-    bs_gain, *user_gains = gains.tolist()
-    channels: Document = {"bs_relay": bs_gain}
-    if users := scenario["channels"].get("users"):
-        pairs = zip(users, user_gains, strict=True)
-        channels["users"] = [user | {"user_relay": gain} for user, gain in pairs]
-    else:
-        channels["user_relay"] = user_gains[0]
-    return scenario | {"channels": channels}
