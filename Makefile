@@ -7,7 +7,7 @@ run: .venv/has-service  ## Start the service; ARGS="--port 9000" passes flags.
 	$(BIN)/mtwf serve $(ARGS)
 
 test: .venv/has-test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 demo: .venv/has-lab  ## A picture of one allocation, then a report on supply power beside two rivals.
 	mkdir -p out
