@@ -6,12 +6,10 @@ from service.lab.emulator.tuning import SATISFIED_SHARE
 
 NR = {"preset": "nr", "supply": "3gpp"}
 # The cell, the scheduler, its flags, and where the search starts; None is at the last answer.
-# Cell DTX sends as proportional fair does once it cannot sleep, so it is left out.
+# The rivals in `nr` are left out: some of their users are unsatisfied at any load.
 CASES = [
     ("`5g`, still", "schedule", STILL, 48),
     ("`5g`, still, `3gpp`", "schedule", STILL | {"supply": "3gpp"}, None),
-    ("`nr`, `3gpp`", "urgent-first", NR, 20),
-    ("`nr`, `3gpp`", "proportional-fair", NR, None),
     ("`nr`, `3gpp`", "grants", NR, 32),
 ]
 

@@ -1,14 +1,14 @@
 """The supply power of /schedule on the 5g preset, a step in the load, and sleep's latency."""
 
+import time
+
 import numpy as np
 
 from benchmarks.cells import preset_experiment
 from benchmarks.closed_loop import FIRST_SEED, STILL, drawn, ratio, runs_of
-from benchmarks.support import markdown_lines
+from benchmarks.support import RecordingClient, markdown_lines
 from service.client import LocalClient
-from service.lab.emulator.closed_loop import run_loop
-from service.lab.emulator.frame_by_frame import FrameByFrame
-from service.lab.emulator.service_calls import Calls
+from service.lab.emulator.comparison import run_scheduler
 
 OTHERS = ("schedule-radiated", "cell-dtx")
 # Tuning cell DTX takes some 25 runs, so the last cases go without it.
@@ -51,24 +51,22 @@ def step_text(**given):
     )
 
 
-def latency_text(users=8, frames=300):
-    """In this process, and only over the frames that send."""
+def latency_text(users=8, frames=300, rounds=3):
+    """In this process, over the frames that send. Both loops are recorded and then sent again in
+    turns, so that the machine's moods touch them alike."""
     experiment = preset_experiment("5g", users, FIRST_SEED, frames=frames, supply="3gpp")
-
-    def median_ms(tells_supply):
-        calls, sending_s = Calls(LocalClient()), []
-
-        def timed(request):
-            answer = calls.schedule(request)
-            sending_s.extend(calls.latency_s[-1:] if answer["grants"] else ())
-            return answer
-
-        run_loop(experiment, "schedule", FrameByFrame(experiment, timed, tells_supply=tells_supply))
-        return 1e3 * np.median(sending_s)
-
+    client, recorders, times_ms = LocalClient(), (RecordingClient(), RecordingClient()), ([], [])
+    for name, recorder in zip(("schedule", "schedule-radiated"), recorders, strict=True):
+        run_scheduler(experiment, name, recorder)
+    for frame in [*range(frames)] * rounds:
+        for recorder, own_ms in zip(recorders, times_ms, strict=True):
+            started_s = time.perf_counter()
+            if client.post("schedule", recorder.bodies[frame])["grants"]:
+                own_ms.append(1e3 * (time.perf_counter() - started_s))
+    with_ms, without_ms = map(np.median, times_ms)
     return (
-        f"Median latency of the frames that send, at {users} users: {median_ms(True):.2f} ms with "
-        f"a supply, and {median_ms(False):.2f} ms without."
+        f"Median latency of the frames that send, at {users} users: {with_ms:.2f} ms with a "
+        f"supply, and {without_ms:.2f} ms without."
     )
 
 
