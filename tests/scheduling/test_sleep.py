@@ -71,6 +71,21 @@ def test_a_burst_of_a_third_of_the_cell_finds_enough_relays(seed):
     assert [service.late_share() for service in services] == [0, 0]
 
 
+@WITH_AND_WITHOUT_MODEM
+@pytest.mark.parametrize("seed", range(3))
+def test_no_sleep_is_ordered_at_the_cost_of_a_burst_that_has_been_reported(modem, seed):
+    """It finds every node awake, and takes 90 % of what they can carry."""
+    gains, given = rayleigh(2, 12, 3, seed), {"radio": CAPS} | modem
+    services = [Service(f"s{user}", user, max_delay_s=0.101) for user in range(2)]
+    bits = steady_bits(gains, given, range(2))
+    loop = Loop(gains, services, supply=SUPPLY, **given)
+    loop.run(20, [(service, 10) for service in services])
+    loop.asleep = []
+    loop.run(1, [(service, 0.09 * bits, 100) for service in services])
+    loop.run(10)
+    assert [service.late_share() for service in services] == [0, 0]
+
+
 def test_a_long_budget_allows_a_deep_sleep():
     listed = [{"id": "web", "user": "u0", "max_delay_s": 0.28}]
     answer = schedule(frame(rayleigh(1, 4), listed, supply=SUPPLY))
