@@ -28,7 +28,7 @@ def nr_experiment(
     """The preset `nr`. Further keywords are `traffic`, `carrier` with its fields, or conditions."""
     cell, carrier = STANDARD_CELLS["nr"], given.pop("carrier", {})
     cell = dataclasses.replace(cell, relays=relays, traffic=given.pop("traffic", cell.traffic))
-    profile = supply and supply_profile(supply, given.pop("max_sleep_s", None))
+    profile = supply and supply_profile(supply, burst_share=given.pop("burst_share", None))
     conditions = Conditions(frames, seed=seed, supply=profile, **given)
     return standard_experiment(cell, users, conditions, np.atleast_1d(doppler_hz), **carrier)
 
@@ -42,7 +42,7 @@ def cell_experiment(
     doppler_hz=0,
     modem=False,
     supply=None,
-    max_sleep_s=None,
+    burst_share=None,
     edit=None,
     **conditions,
 ):
@@ -65,7 +65,7 @@ def cell_experiment(
         fields = {} if modem is True else modem
         conditions["modem"] = Modem(subcarrier_spacing_hz=cell.subcarrier_hz / 12, **fields)
     if supply:
-        conditions["supply"] = supply_profile(supply, max_sleep_s)
+        conditions["supply"] = supply_profile(supply, burst_share=burst_share)
     return new_experiment(
         request, channel, Conditions(frames, seed=seed, **conditions), cell.traffic
     )

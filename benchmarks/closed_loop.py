@@ -8,6 +8,7 @@ from service.lab.sweep.statistics import interval
 
 FIRST_SEED = 101  # Nothing was tuned on these.
 RUN = {"seed": FIRST_SEED, "seeds": 3, "frames": 300}
+BURST_SHARES = (1, 0.35)
 STILL = {"preset": "5g", "doppler_hz": 0}
 MOVING = {"preset": "5g", "modem": True, "target_bler": 0.1, "feedback_delay_s": 0.01}
 
@@ -17,6 +18,13 @@ def runs_of(schedulers, **flags):
     rows = lab.sweep(schedulers=schedulers, **RUN | flags).rows()
     assert not any(row["violation_frames"] for row in rows), (flags, rows)
     return {name: [row for row in rows if row["scheduler"] == name] for name in schedulers}
+
+
+def by_burst_share(scheduler, **flags):
+    """Its rows when it is ready for any burst, and when it may sleep through frames."""
+    return {
+        share: runs_of([scheduler], **flags, burst_share=share)[scheduler] for share in BURST_SHARES
+    }
 
 
 def label(scheduler):

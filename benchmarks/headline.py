@@ -4,6 +4,7 @@ import numpy as np
 
 from benchmarks.closed_loop import (
     MOVING,
+    by_burst_share,
     estimate,
     label,
     mean,
@@ -40,20 +41,25 @@ def _delay_ms(rows, kind):
 def _rows(given):
     for (ours, *rivals), flags in CELLS:
         for supply in ("3gpp", "earth"):
-            runs = runs_of([ours, *rivals], **flags | {"supply": supply, "seeds": SEEDS} | given)
+            cell = flags | {"supply": supply, "seeds": SEEDS} | given
+            runs = runs_of(rivals, **cell)
             strongest = min(rivals, key=lambda name: _weakness(runs[name]))
-            for name, rows in runs.items():
+            named = {
+                f"{label(ours)}, burst share {share}": rows
+                for share, rows in by_burst_share(ours, **cell).items()
+            } | {label(n) + " (the strongest rival)" * (n == strongest): runs[n] for n in rivals}
+            for name, rows in named.items():
                 yield [
                     f"`{flags['preset']}`, {rows[0]['users']} users, `{supply}`",
-                    label(name) + " (the strongest rival)" * (name == strongest),
+                    name,
                     estimate((row["supply.mean_w"] for row in rows), 1),
-                    "" if name == ours else ratio(runs[ours], rows),
+                    "" if rows is runs[strongest] else ratio(rows, runs[strongest]),
                     satisfied(rows),
                     *(_delay_ms(rows, kind) for kind in KINDS),
                 ]
 
 
 def run(**given):
-    header = ["Cell", "Scheduler", "Supply, W", "The service over it", "Satisfied", *KINDS]
+    header = ["Cell", "Scheduler", "Supply, W", "Over the strongest rival", "Satisfied", *KINDS]
     yield from markdown_lines(header, _rows(given))
     yield "\nIntervals are for 95 %. Delays are in ms: the median / the 98th percentile."

@@ -3,18 +3,18 @@
 import numpy as np
 
 from benchmarks.cells import nr_experiment, preset_experiment
-from benchmarks.closed_loop import FIRST_SEED, drawn, label, ratio, runs_of
+from benchmarks.closed_loop import FIRST_SEED, by_burst_share, drawn, label, ratio, runs_of
 from benchmarks.support import Caller, RecordingClient, markdown_lines, markdown_table
 from service.lab.emulator.comparison import run_scheduler
-from service.lab.emulator.schedulers import STANDARD_SCHEDULERS
 from service.lab.own_service import own_service
 
-UNTUNED = ("grants", "proportional-fair", "urgent-first")
+UNTUNED = ("proportional-fair", "urgent-first")
+RIVALS = (*UNTUNED, "cell-dtx")
 # The part `headline` has cell DTX at 16 users, the profile `earth`, and the delays.
 CASES = [
-    ("`3gpp`", {"users": 4}, STANDARD_SCHEDULERS),
+    ("`3gpp`", {"users": 4}, RIVALS),
     ("`3gpp`", {"users": 16}, UNTUNED),
-    ("`3gpp`", {"users": 28}, STANDARD_SCHEDULERS),
+    ("`3gpp`", {"users": 28}, RIVALS),
     ("`3gpp`, no repeaters", {"users": 16, "relays": 0}, UNTUNED),
 ]
 COMPARED = ("urgent-first", "cell-dtx")
@@ -24,13 +24,17 @@ SIZES = [(16, 20), (16, 5), (16, 50), (3, 20), (30, 20)]
 
 def _rows(cases, given):
     for case, flags, names in cases:
-        runs = runs_of(names, **{"preset": "nr", "supply": "3gpp"} | flags | given)
-        yield [
-            case,
-            runs["grants"][0]["users"],
-            *(drawn(runs[name]) if name in runs else "" for name in STANDARD_SCHEDULERS),
-            *(ratio(runs["grants"], runs[name]) if name in runs else "" for name in COMPARED),
-        ]
+        flags = {"preset": "nr", "supply": "3gpp"} | flags | given
+        runs = runs_of(names, **flags)
+        for share, ours in by_burst_share("grants", **flags).items():
+            yield [
+                case,
+                ours[0]["users"],
+                share,
+                drawn(ours),
+                *(drawn(runs[name]) if name in runs else "" for name in RIVALS),
+                *(ratio(ours, runs[name]) if name in runs else "" for name in COMPARED),
+            ]
 
 
 def latency_table(sizes=SIZES, frames=150):
@@ -56,7 +60,13 @@ def latency_table(sizes=SIZES, frames=150):
 
 
 def run(cases=CASES, **given):
-    powers = [f"{label(name)}: power, satisfied" for name in STANDARD_SCHEDULERS]
-    header = ["Case", "Users", *powers, *(f"Over {label(name)}" for name in COMPARED)]
+    powers = map(label, ("grants", *RIVALS))
+    header = [
+        "Case",
+        "Users",
+        "Burst share",
+        *powers,
+        *(f"Over {label(name)}" for name in COMPARED),
+    ]
     yield from markdown_lines(header, _rows(cases, given))
     yield "\n" + latency_table()

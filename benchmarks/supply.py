@@ -5,7 +5,15 @@ import time
 import numpy as np
 
 from benchmarks.cells import preset_experiment
-from benchmarks.closed_loop import FIRST_SEED, STILL, drawn, ratio, runs_of
+from benchmarks.closed_loop import (
+    BURST_SHARES,
+    FIRST_SEED,
+    STILL,
+    by_burst_share,
+    drawn,
+    ratio,
+    runs_of,
+)
 from benchmarks.support import RecordingClient, markdown_lines
 from service.client import LocalClient
 from service.lab.emulator.comparison import run_scheduler
@@ -30,20 +38,23 @@ STEPS = (2, 24, 2)
 
 def _rows(cases, given):
     for name, flags, others in cases:
-        runs = runs_of(["schedule", *others], **STILL | {"supply": "3gpp"} | flags | given)
-        ours = runs["schedule"]
-        yield [
-            name,
-            ours[0]["users"],
-            *(drawn(runs[other]) if other in runs else "" for other in ("schedule", *OTHERS)),
-            *(ratio(ours, runs[other]) if other in runs else "" for other in OTHERS),
-            ratio(ours, ours, "supply.mean_w", "supply.limit_w"),
-        ]
+        flags = STILL | {"supply": "3gpp"} | flags | given
+        runs = runs_of(others, **flags)
+        for share, ours in by_burst_share("schedule", **flags).items():
+            yield [
+                name,
+                ours[0]["users"],
+                share,
+                drawn(ours),
+                *(drawn(runs[other]) if other in runs else "" for other in OTHERS),
+                *(ratio(ours, runs[other]) if other in runs else "" for other in OTHERS),
+                ratio(ours, ours, "supply.mean_w", "supply.limit_w"),
+            ]
 
 
-def step_text(**given):
+def step_text(burst_share, **given):
     flags = {"supply": "3gpp", "users": max(STEPS), "active_users": STEPS, "frames": 450}
-    rows = runs_of(["schedule"], **STILL | flags | given)["schedule"]
+    rows = runs_of(["schedule"], **STILL | flags | given, burst_share=burst_share)["schedule"]
     worst = max(row["late_share"] for row in rows)
     return (
         f"Active users step through {STEPS}: {drawn(rows)} satisfied, and on the worst seed "
@@ -51,10 +62,12 @@ def step_text(**given):
     )
 
 
-def latency_text(users=8, frames=300, rounds=3):
+def latency_text(burst_share, users=8, frames=300, rounds=3):
     """In this process, over the frames that send. Both loops are recorded and then sent again in
     turns, so that the machine's moods touch them alike."""
-    experiment = preset_experiment("5g", users, FIRST_SEED, frames=frames, supply="3gpp")
+    experiment = preset_experiment(
+        "5g", users, FIRST_SEED, frames=frames, supply="3gpp", burst_share=burst_share
+    )
     client, recorders, times_ms = LocalClient(), (RecordingClient(), RecordingClient()), ([], [])
     for name, recorder in zip(("schedule", "schedule-radiated"), recorders, strict=True):
         run_scheduler(experiment, name, recorder)
@@ -71,8 +84,8 @@ def latency_text(users=8, frames=300, rounds=3):
 
 
 def run(cases=CASES, **given):
-    header = ["Case", "Users", "/schedule: power, satisfied", "Told of no supply", "Cell DTX"]
+    header = ["Case", "Users", "Burst share", "/schedule", "Told of no supply", "Cell DTX"]
     ratios = ["Over no supply", "Over cell DTX", "Over the limit"]
     yield from markdown_lines([*header, *ratios], _rows(cases, given))
-    yield "\n" + step_text(**given)
-    yield "\n" + latency_text()
+    for share in BURST_SHARES:
+        yield f"\nAt a burst share of {share}: {step_text(share, **given)} {latency_text(share)}"

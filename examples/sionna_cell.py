@@ -45,7 +45,9 @@ SUPPLY = {
 }
 
 
-def grants(client: mtwf.Client, air: Air, outer_loop_step_db: float = 1.0) -> None:
+def grants(
+    client: mtwf.Client, air: Air, burst_share: float = 1.0, outer_loop_step_db: float = 1.0
+) -> None:
     """One call for each frame: reports, queues and lost blocks go in, and grants come out."""
     client.state, client.asleep = None, []
     margin_db = np.zeros(USERS)
@@ -56,7 +58,7 @@ def grants(client: mtwf.Client, air: Air, outer_loop_step_db: float = 1.0) -> No
         answer = client.grants(
             carrier=CARRIER,
             radio=RADIO,
-            supply={"bs": SUPPLY},
+            supply={"bs": SUPPLY, "burst_share": burst_share},
             users=[
                 {
                     "id": str(user),
@@ -135,7 +137,10 @@ def main() -> None:
             "Proportional fair": proportional_fair,
             "Proportional fair, every 20 ms": partial(proportional_fair, cycle_slots=40),
             "`/grants`": partial(grants, client),
-            "`/grants`, no outer loop": partial(grants, client, outer_loop_step_db=0),
+            "`/grants`, burst share 0.35": partial(grants, client, burst_share=0.35),
+            "The same, no outer loop": partial(
+                grants, client, burst_share=0.35, outer_loop_step_db=0
+            ),
         }
         for name, scheduler in schedulers.items():
             runs = []

@@ -97,12 +97,13 @@ GRANTS: dict[str, Any] = {
         }
     ],
     "supply": {
+        "burst_share": 0.35,
         "bs": {
             "send_w": 116,
             "receive_w": 88,
             "idle_w": 44,
             "sleep": [{"power_w": 20, "transition_s": 0.006, "transition_j": 0.072}],
-        }
+        },
     },
 }
 

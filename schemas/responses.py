@@ -88,8 +88,8 @@ class Notice(WireModel):
 
     code: str
     """modulation_limit, implausible_power, implausible_gain, single_subcarrier, field_not_used,
-    warm_start_repaired, state_ignored, unknown_user, implausible_age, carrier_too_wide or late.
-    More may be added."""
+    warm_start_repaired, state_ignored, unknown_user, implausible_age, carrier_too_wide,
+    no_sleep_fits or late. More may be added."""
     message: str
     """The explanation, for people."""
 

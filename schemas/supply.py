@@ -51,6 +51,10 @@ class Supply(RequestModel):
     """Each relay's figures."""
     user: NodeSupply | None = None
     """Each user's figures."""
+    burst_share: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """How large a burst must find the cell ready, as a share of what it could carry within that
+    burst's max_delay_s if it never slept. At 1 it wakes for each frame. Less allows longer sleeps
+    and fewer relays, which draw less."""
 
 
 class RunningSleep(RequestModel):

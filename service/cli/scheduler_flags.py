@@ -20,6 +20,7 @@ from service.model.modem import SUBCARRIERS_PER_BLOCK
 LAPS = 200
 MODEM_FLAGS = ("subcarrier_spacing_hz", "mcs_table", "target_bler", "margin_db")
 RECEIVER_FLAGS = ("receiver_loss_db", "outer_loop_step_db")
+SUPPLY_FLAGS = ("supply", "max_sleep_s", "burst_share")
 CONDITION_FLAGS = ("active_users", "stated_doppler_factor", "wideband_reports")
 FLAG_BY_PATH = {
     "frame_s": "--frame-s",
@@ -96,7 +97,7 @@ def chosen_schedulers(options: argparse.Namespace) -> list[str]:
     if not (names or functions):
         refuse_flags(
             options,
-            ("modem", "supply", "max_sleep_s", "packets", "max_delay_s", *CONDITION_FLAGS),
+            ("modem", *SUPPLY_FLAGS, "packets", "max_delay_s", *CONDITION_FLAGS),
             "needs --scheduler",
         )
     if not (options.modem or is_standard):

@@ -22,21 +22,29 @@ def add_supply_flags(group: argparse._ArgumentGroup, default: str | None = None)
         metavar="X",
         help="the base station's longest sleep (default: 1)",
     )
+    group.add_argument(
+        "--burst-share",
+        type=bounded(float, 1e-6, 1),
+        metavar="X",
+        help="the share of its capacity that the cell keeps ready for a burst; less lets it sleep "
+        "longer (default: 1)",
+    )
 
 
 def chosen_supply(options: argparse.Namespace) -> SupplyProfile | None:
-    given = options.supply
+    given, changes = options.supply, (options.max_sleep_s, options.burst_share)
     if given is None:
-        if options.max_sleep_s is not None:
-            raise InvalidRequestError("--max-sleep-s needs --supply")
+        for flag, value in zip(("--max-sleep-s", "--burst-share"), changes, strict=True):
+            if value is not None:
+                raise InvalidRequestError(f"{flag} needs --supply")
         return None
     if given.lower() in PROFILES:
-        return supply_profile(given.lower(), options.max_sleep_s)
+        return supply_profile(given.lower(), *changes)
     if not Path(given).exists():
         raise InvalidRequestError(f"--supply must be {', '.join(PROFILES)} or a file, not {given}")
     document = read_object(given)
     try:
-        return supply_profile(document, options.max_sleep_s)
+        return supply_profile(document, *changes)
     except InvalidRequestError as error:
         raise InvalidRequestError(f"{given}: {error.detail}", error.faults) from None
 
@@ -45,5 +53,9 @@ def supply_setting(options: argparse.Namespace) -> dict[str, str]:
     """In words, for a report."""
     if options.supply is None:
         return {}
-    longest = f", the base station asleep for at most {options.max_sleep_s or 0:g} s"
-    return {"supply": Path(options.supply).name + (longest if options.max_sleep_s else "")}
+    words = [Path(options.supply).name]
+    if options.max_sleep_s:
+        words.append(f"the base station asleep for at most {options.max_sleep_s:g} s")
+    if options.burst_share:
+        words.append(f"a burst share of {options.burst_share:g}")
+    return {"supply": ", ".join(words)}

@@ -20,6 +20,13 @@ class Queues(NamedTuple):
     age_s: Floats  # (entries,)
 
 
+class Budgets(NamedTuple):
+    """What each user's listed services ask of a sleeping cell, though their queues be empty."""
+
+    delay_s: Floats  # The tightest; infinite if it has none.
+    burst_share: Floats  # Of what the cell would carry in that time, awake.
+
+
 def only(queues: Queues, is_kept: Bools) -> Queues:
     counts = np.diff(queues.first)
     first = np.append(0, np.cumsum(counts[is_kept])).astype(np.int32)

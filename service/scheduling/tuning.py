@@ -67,15 +67,16 @@ READY_REASSIGNMENTS = 4  # Each further one takes twice the rise, which bounds t
 PATIENT_ROUNDS, MOST_ROUNDS = 12, 60  # Nodes that pass a load back and forth need small steps.
 FULL_USE = 0.97  # Of a cap. While required bits stay behind, a priced node should reach this,
 MOST_EASINGS = 4  # in at most so many tries.
+SLACK_SHARE = 0.03  # Of all that is drawn: what the unused parts of priced caps may be worth.
 
 # Sleep.
 SPARE_TURN_S = 0.08  # From one spare relay's waking to the next: less than a video's budget.
 LEAST_HISTORY_S = 0.1  # Before this much is known of the load, no relay counts as spare.
 FULLEST_FRAME = 0.8  # The usual load may take this share of the time, which leaves room for bursts.
-# The relays that wake with the cell give each listed link this share of its rate through all of
-# them. Half of a burst's frames at that rate are a third of what it could have had.
-READY_RATE_SHARE = 0.7
-GREATEST_BURST_SNR = 1000.0  # The share is then 9 dB.
+MOST_SLEPT_SHARE = 0.5  # Of a packet's frames, so that it has a second waking where it can.
+BEST_EFFORT_BURST_SHARE = 1 / 3  # It has no deadline, but a small packet must find a fair path.
+WHOLE_RATE = 0.99  # Of a link's. Relays that add less are within what the search itself may miss.
+GREATEST_BURST_SNR = 1000.0  # A third of the rate is then 10 dB.
 SAMPLED_SUBCARRIERS = 16  # They show a path's mean to within about half a decibel.
 BETTER_WIDTH = 1.0  # Over a user's typical floors: the subcarriers that it is likely to get.
 WINDOW_STRETCHES = 1.25, 1.6, math.inf  # Of one that is too short. Mostly it is by little.
@@ -95,4 +96,9 @@ SURPRISE = 4.5  # Standard deviations, beyond which a report is not just faded.
 OVERRATING = 3.0  # The best-seeming relay's log gain is too high by this times its variance.
 USUAL_LOAD = 0.9  # A scheme's threshold over its EESM β: about this for the middle ones.
 WIDE_COLUMNS = 64  # A grant on fewer has less diversity, and so a margin of its own in the search.
+# A grant's margin, for each dB by which its mean gain may fade. Its other hop does not.
+FADE_SENSITIVITY = 0.8
+NEARBY_SUBCARRIERS = 24  # Beyond so many, two gains are taken to have only the band's correlation.
+SWAP_ROUNDS, ROUNDS_PER_PRICE = 48, 8  # Three times as many gain nothing.
+USUAL_RELAYS = 3  # That a spread grant goes through, in effect.
 MARGIN_ROUNDS = 16  # Three are the rule; the lowest error rates take many.

@@ -21,9 +21,9 @@ from service.wire.carrier import to_carrier, to_paths
 from service.wire.cell import index_by_id
 from service.wire.faults import excerpt
 from service.wire.limits import enforce
-from service.wire.queues import Waiting, to_budgets_s, to_queues, to_queues_answer
+from service.wire.queues import Waiting, to_queues, to_queues_answer
 from service.wire.state import Keys, to_keys
-from service.wire.supply import to_supply, to_supply_answer
+from service.wire.supply import to_budgets, to_supply, to_supply_answer
 from service.wire.users import UserIndex
 
 HARQ_PROCESSES = 32  # The most that NR gives one link.
@@ -57,7 +57,7 @@ def to_standard_frame(
         1 / np.array([radio.bs_efficiency, *efficiencies]),
         np.array([user.doppler_hz for user in request.users]),
         np.array([user.report_age_s for user in request.users]),
-        to_budgets_s(request.services, owners, count),
+        to_budgets(request, owners, count, carrier.frame_s, warnings),
         paths,
         _to_repeats(request, users, owners, limits),
         supply or Supply(NodeSupply(), NodeSupply(), NodeSupply(), count, relays),

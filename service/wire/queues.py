@@ -13,7 +13,6 @@ from service.model.problem import DIRECTIONS
 from service.numerics.arrays import Floats, Ints
 from service.scheduling.network import Cause
 from service.scheduling.queues import Queues
-from service.scheduling.tuning import BEST_EFFORT_DELAY_S
 from service.settings import Limits
 from service.wire.answers import Document
 from service.wire.limits import enforce
@@ -70,14 +69,6 @@ def to_queues(services: Sequence[QueuedService], users: Sequence[int], limits: L
     links, priorities = columns[:2].astype(np.int32)
     entries = np.array(first, np.int32), flat_bits, flat_ages_s
     return Waiting(Queues._make([links, priorities, *columns[2:], *entries]), places, keys)
-
-
-def to_budgets_s(services: Sequence[QueuedService], users: Sequence[int], count: int) -> Floats:
-    """Each user's tightest delay budget, which limits how long its nodes may sleep."""
-    budgets_s = [math.inf] * count
-    for service, user in zip(services, users, strict=True):
-        budgets_s[user] = min(budgets_s[user], service.max_delay_s or BEST_EFFORT_DELAY_S)
-    return np.array(budgets_s)
 
 
 def to_queues_answer(

@@ -10,8 +10,8 @@ from service.wire.answers import Document, to_node_power
 from service.wire.cell import service_users, to_cell
 from service.wire.motion import to_motion
 from service.wire.numerology import on_the_carrier, to_margins, to_modem
-from service.wire.queues import Waiting, to_budgets_s, to_queues, to_queues_answer
-from service.wire.supply import to_supply, to_supply_answer
+from service.wire.queues import Waiting, to_queues, to_queues_answer
+from service.wire.supply import to_budgets, to_supply, to_supply_answer
 from service.wire.users import UserIndex
 
 
@@ -30,10 +30,8 @@ def to_frame(
     margin = to_margins(request.modem, users, warnings)
     warnings += _unused_with_a_modem(request)
     supply = to_supply(request.supply, request.asleep, users, len(cell.bs_gain))
-    budget_s = to_budgets_s(
-        request.services if supply else (), owners if supply else (), len(users.ids)
-    )
-    frame = Frame(cell, request.frame_s, waiting.queues, modem, margin, supply, budget_s, motion)
+    budgets = to_budgets(request, owners, len(users.ids), request.frame_s, warnings)
+    frame = Frame(cell, request.frame_s, waiting.queues, modem, margin, supply, budgets, motion)
     return frame, waiting, users
 
 

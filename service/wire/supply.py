@@ -1,11 +1,19 @@
 """`supply` and `asleep` to the model's supply, and sleeps and energies to an answer's values."""
 
+import math
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from schemas import supply as wire
+from schemas.grants import GrantsRequest
+from schemas.schedule import ScheduleRequest
 from service.errors import InvalidRequestError
+from service.model.evaluation import Finding
 from service.model.supply import NodeSupply, Sleep, SleepLevel, Supply
 from service.numerics.arrays import Floats
+from service.scheduling.queues import Budgets
+from service.scheduling.tuning import BEST_EFFORT_BURST_SHARE, BEST_EFFORT_DELAY_S
 from service.wire.answers import Document
 from service.wire.faults import excerpt
 from service.wire.users import UserIndex
@@ -37,6 +45,39 @@ def to_supply(
         running.append(Sleep(node, sleep.level, 0.0, sleep.for_s))
     bs, user, relay = kinds.values()
     return Supply(bs, user, relay, len(users.ids), relays, tuple(running))
+
+
+def to_budgets(
+    request: ScheduleRequest | GrantsRequest,
+    owners: Sequence[int],
+    user_count: int,
+    frame_s: float,
+    warnings: list[Finding],
+) -> Budgets:
+    """`owners` are the services' users. Without a supply no one sleeps, so none counts."""
+    delays_s, shares = [math.inf] * user_count, [0.0] * user_count
+    if (supply := request.supply) is not None:
+        best_effort = BEST_EFFORT_DELAY_S, min(supply.burst_share, BEST_EFFORT_BURST_SHARE)
+        for service, user in zip(request.services, owners, strict=True):
+            own = service.max_delay_s
+            delay_s, share = (own, supply.burst_share) if own else best_effort
+            delays_s[user], shares[user] = min(delays_s[user], delay_s), max(shares[user], share)
+        pairs = zip(delays_s, shares, strict=True)
+        slept_s = min((delay_s * (1 - share) for delay_s, share in pairs), default=math.inf)
+        warnings += _no_sleep_fits(supply, frame_s + slept_s)
+    return Budgets(np.array(delays_s), np.array(shares))
+
+
+def _no_sleep_fits(supply: wire.Supply, longest_s: float) -> list[Finding]:
+    shortest_s = min((s.transition_s for s in supply.bs.sleep), default=0) if supply.bs else 0
+    if shortest_s <= longest_s:
+        return []
+    message = (
+        f"the base station cannot sleep: that takes {shortest_s:g} s, but the frame, the listed "
+        f"services' max_delay_s and a supply.burst_share of {supply.burst_share:g} leave at most "
+        f"{longest_s:g} s"
+    )
+    return [Finding("no_sleep_fits", message)]
 
 
 def to_supply_answer(sleeps: Iterable[Sleep], energy_j: Floats, users: UserIndex) -> Document:

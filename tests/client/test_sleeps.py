@@ -7,13 +7,13 @@ import mtwf
 from mtwf import _requests, answers
 from schemas.examples import GRANTS, SCHEDULE
 from schemas.grants import GrantsRequest, GrantsResponse
-from tests.standard.cells import SUPPLY, cell, grants
+from tests.standard.cells import LONG_SLEEPS, cell, grants
 from tests.support import timeless
 
 IDLE = [{"id": "s", "user": "u0", "max_delay_s": 0.3}]
 FRAMES = {
-    "grants": cell([10, 10], IDLE, supply=SUPPLY),
-    "schedule": SCHEDULE | {"services": [{"id": "s", "max_delay_s": 0.3}], "supply": SUPPLY},
+    "grants": cell([10, 10], IDLE, supply=LONG_SLEEPS),
+    "schedule": SCHEDULE | {"services": [{"id": "s", "max_delay_s": 0.3}], "supply": LONG_SLEEPS},
 }
 
 

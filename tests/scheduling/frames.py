@@ -50,3 +50,4 @@ def node_supply(idle_w, **fields):
 
 
 SUPPLY = {"bs": node_supply(2.0), "relay": node_supply(0.1), "user": node_supply(0.005)}
+LONG_SLEEPS = SUPPLY | {"burst_share": 0.35}

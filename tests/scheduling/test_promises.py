@@ -5,6 +5,7 @@ import pytest
 
 from tests.scheduling.frames import (
     FRAME_S,
+    LONG_SLEEPS,
     MODEM,
     SUPPLY,
     frame,
@@ -15,27 +16,20 @@ from tests.scheduling.frames import (
 from tests.scheduling.loop import Loop, Service, send_nothing
 from tests.support import schedule
 
-
-def with_brief_sleeps(supply):
-    return {kind: node | {"max_sleep_s": FRAME_S} for kind, node in supply.items()}
-
-
 CAPS = {"bs_max_power_w": 0.5, "user_max_power_w": 0.05, "relay_max_power_w": 0.2}
 SETTINGS = {
     "shannon": {"radio": CAPS},
     "modem": {"radio": CAPS, "modem": MODEM},
     "supply": {"radio": CAPS, "supply": SUPPLY},
     "modem and supply": {"radio": CAPS, "modem": MODEM, "supply": SUPPLY},
-    "brief sleeps": {"radio": CAPS, "supply": with_brief_sleeps(SUPPLY)},
+    "long sleeps": {"radio": CAPS, "supply": LONG_SLEEPS},
 }
 PROMISES = []
 
 
-def share_left_by_sleep(given):
-    """Of the cell, to a burst of ten frames: half of them at 0.7 of the rate, or all but one."""
-    if "supply" not in given:
-        return 1
-    return 0.9 if given["supply"]["bs"].get("max_sleep_s") == FRAME_S else 0.5 * 0.7
+def burst_share(given):
+    """The whole cell, unless the request itself asks for less."""
+    return given.get("supply", {}).get("burst_share", 1)
 
 
 def promise(check):
@@ -79,7 +73,7 @@ def burst(ask, rng, given, load, users):
 
 @promise
 def a_burst_that_a_steady_rate_can_carry_is_delivered(ask, rng, given):
-    load = 0.9 * share_left_by_sleep(given)
+    load = 0.9 * burst_share(given)
     assert burst(ask, rng, given, load, users=int(rng.integers(1, 4))) == 0
 
 
@@ -99,7 +93,7 @@ def a_lasting_load_gets_the_whole_cell(ask, rng, given):
 @promise
 def over_capacity_about_the_excess_is_lost(ask, rng, given):
     load = rng.choice([1.05, 1.3, 2.0])
-    assert burst(ask, rng, given, load, users=1) <= 1 - share_left_by_sleep(given) / load + 0.07
+    assert burst(ask, rng, given, load, users=1) <= 1 - burst_share(given) / load + 0.07
 
 
 @promise

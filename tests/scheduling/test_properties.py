@@ -81,7 +81,7 @@ def any_supply(rng, users, relays):
         for node in nodes
         if node["node"] in supply and rng.random() < 0.3
     ]
-    return {"supply": supply, "asleep": asleep}
+    return {"supply": supply | {"burst_share": rng.choice([0.05, 0.35, 0.9, 1])}, "asleep": asleep}
 
 
 @settings(max_examples=600)

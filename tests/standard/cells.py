@@ -29,6 +29,7 @@ SUPPLY = {
     "relay": _node(0.05, *_STATION),
     "user": _node(0.001, 250, 300, 100, [(20, 0.006, 0.1), (1, 0.02, 0.45)]),
 }
+LONG_SLEEPS = SUPPLY | {"burst_share": 0.35}
 
 
 def grants(request, **options):

@@ -151,7 +151,7 @@ def test_a_repeat_that_cannot_be_placed_costs_nothing(lost):
     request = cell([20, -10], [due("s", 0, 900, left_s=0.002)], "DDDD", supply=SUPPLY)
     answer = grants(request | {"retransmissions": [lost]})
     assert answer["grants"] == grants(request)["grants"]
-    assert codes(answer["warnings"]) == ["retransmission_not_placed"]
+    assert codes(answer["warnings"]) == ["no_sleep_fits", "retransmission_not_placed"]
 
 
 @pytest.mark.parametrize(("blocks", "groups"), [(32, [0, 1]), (17, [0, 17]), (5, None)])

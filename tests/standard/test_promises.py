@@ -7,7 +7,7 @@ import pytest
 
 from tests.scheduling import test_promises as promises
 from tests.scheduling.frames import FRAME_S
-from tests.standard.cells import SUPPLY, cell, grants, path
+from tests.standard.cells import LONG_SLEEPS, SUPPLY, cell, grants, path
 
 SINR_PER_GAIN = 5e13  # The usual gain then gives 27 dB, and a far user is still in range.
 
@@ -42,7 +42,7 @@ def _in_whole_frames(service):
 SETTINGS = {
     "no supply": {},
     "supply": {"supply": SUPPLY},
-    "brief sleeps": {"supply": promises.with_brief_sleeps(SUPPLY)},
+    "long sleeps": {"supply": LONG_SLEEPS},
 }
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mtwf._sleeps import still_asleep
-from tests.standard.cells import SUPPLY, cell, grants
+from tests.standard.cells import LONG_SLEEPS, SUPPLY, cell, grants
 
 SLOT_S, PATTERN, SLOTS = 0.0005, "DDDSU", 160
 DIRECTIONS = ("downlink", "uplink")
@@ -40,7 +40,7 @@ def run(arrivals, max_delay_s, **given):
 
 def test_a_trickle_is_in_time_and_the_cell_still_sleeps():
     slots = np.random.default_rng(0).choice(100, 25, replace=False).tolist()
-    delays_s, power_w = run(dict.fromkeys(slots, (800, 400)), 0.03, supply=SUPPLY)
+    delays_s, power_w = run(dict.fromkeys(slots, (800, 400)), 0.03, supply=LONG_SLEEPS)
     assert len(delays_s) == 50
     assert max(delays_s) <= 0.03
     assert power_w < SUPPLY["bs"]["idle_w"]

@@ -53,6 +53,8 @@ def test_a_short_longest_sleep_only_rules_out_the_deep_level():
         ("supply.user.sleep.1.power_w", 5, "supply.user.sleep[1].power_w", "above the 4 W"),
         ("supply.user.max_sleep_s", 0.005, "supply.user.sleep[0].transition_s", "max_sleep_s"),
         ("supply.user.sleep", LEVELS * 9, "supply.user.sleep", "at most 16"),
+        ("supply.burst_share", 0, "supply.burst_share", "above 0"),
+        ("supply.burst_share", 35, "supply.burst_share", "at most 1"),
         ("supply", None, "asleep", "needs supply"),
         ("asleep.0.relay", 2, "asleep[0].relay", "the relays are 0 to 1"),
         ("asleep.0.relay", None, "asleep[0].relay", "is required"),

@@ -49,7 +49,9 @@ PROFILES = {
 }
 
 
-def supply_profile(given: str | Document, bs_max_sleep_s: float | None = None) -> SupplyProfile:
+def supply_profile(
+    given: str | Document, bs_max_sleep_s: float | None = None, burst_share: float | None = None
+) -> SupplyProfile:
     """A profile's name, or a request's `supply` in which a node may have an `efficiency` too."""
     document = PROFILES[given] if isinstance(given, str) else given
     nodes = {k: dict(node) if isinstance(node, dict) else node for k, node in document.items()}
@@ -64,6 +66,8 @@ def supply_profile(given: str | Document, bs_max_sleep_s: float | None = None) -
     supply = validate(Supply, nodes)
     if supply.bs and bs_max_sleep_s is not None:
         supply.bs.max_sleep_s = bs_max_sleep_s
+    if burst_share is not None:
+        supply.burst_share = burst_share
     from service.wire.supply import to_supply
     from service.wire.users import UserIndex
 

@@ -81,7 +81,7 @@ def _meet_deadlines(queues: Queues, queue: int, timing: Timing, needs: Needs) ->
             frames = max(frames - timing.retry_frames[link], 1.0)
             needs.frames_left[queue] = min(needs.frames_left[queue], frames)
             steady, useful = max(steady, waiting / frames), useful or bits / frames
-            # A sleep takes at most half of the frames that a bit has left.
+            # By MOST_SLEPT_SHARE, a sleep takes at most half of the frames that a bit has left.
             wakings = 1 + max(np.ceil((frames + 2) / timing.period - 2), 0.0)
             by_waking = max(by_waking, waiting / wakings)
             needs.pressing_bits[queue] = waiting if wakings == 1 else needs.pressing_bits[queue]

@@ -1,9 +1,9 @@
 """When the cell next wakes, and the sleeps that fill the time until then.
 
 Being awake has a price, so the cell sends what waits at its most efficient rate and then sleeps.
-A sleep takes at most half of the frames that any packet has left, whether that waits already or
-arrives meanwhile: the other half is for a burst that does not fit into one frame. Nor does it take
-the time that the waiting bits need.
+A sleep cannot be cut short, so it must leave a burst that arrives meanwhile the share of the cell
+that its user is promised. What may be given up is spent on frames first, and the rest on relays.
+Nor does a sleep take the time that the waiting bits need.
 """
 
 import functools
@@ -16,25 +16,39 @@ from service.numerics.arrays import Bools, Floats
 from service.numerics.compiled import inline_kernel, kernel
 from service.scheduling import tuning
 from service.scheduling.policy.needs import Timing, whole_frames
-from service.scheduling.queues import Queues
+from service.scheduling.queues import Budgets, Queues
 
 WAKING_EARLY_S = 1e-9  # So that no rounding error leaves a node asleep in the frame that needs it.
 
 
 @kernel
-def regular_period(budget_s: Floats, timing: Timing) -> float:
+def regular_period(budgets: Budgets, timing: Timing) -> float:
     """The frames from one waking to the next that each user's tightest budget allows."""
     period = math.inf
-    for link in range(2 * len(budget_s)):
-        period = min(period, _frames_to_waking(budget_s[link // 2], link, timing, 0.5))
+    for link in range(len(timing.delivery_s)):
+        delay_s, free_share = budgets.delay_s[link // 2], 1 - budgets.burst_share[link // 2]
+        period = min(period, _frames_to_waking(delay_s, link, timing, free_share))
     return period
+
+
+@kernel
+def ready_rate_shares(budgets: Budgets, timing: Timing, period: float) -> Floats:
+    """By link: the share of its rate through all relays that the ready ones must give it, for the
+    frames that it has left after a sleep. It is 0 for a user with no listed service."""
+    shares = np.zeros(len(timing.delivery_s))
+    for link in range(len(shares)):
+        delay_s, burst_share = budgets.delay_s[link // 2], budgets.burst_share[link // 2]
+        if delay_s < math.inf:
+            awake_share = 1 - (period - 1) / max(_usable_frames(delay_s, link, timing), 1.0)
+            shares[link] = min(burst_share / awake_share, tuning.WHOLE_RATE)
+    return shares
 
 
 @kernel
 def waiting_period(queues: Queues, taken_bits: Floats, timing: Timing, load: float) -> float:
     """The same for what still waits, and for what was sent but may have to go again. `load` is
     the share of the time that it takes to keep up with that."""
-    period, free_share = math.inf, min(max(1 - load, 0.0), 0.5)
+    period, free_share = math.inf, max(1 - load, 0.0)
     for queue, link in enumerate(queues.link):
         gone_bits = taken_bits[queue] * (1 + 1e-9) * (timing.retry_frames[link] == 0)
         for entry in range(queues.first[queue], queues.first[queue + 1]):
@@ -50,8 +64,15 @@ def waiting_period(queues: Queues, taken_bits: Floats, timing: Timing, load: flo
 @inline_kernel
 def _frames_to_waking(left_s: float, link: int, timing: Timing, free_share: float) -> float:
     """For bits with this long to go from the start of this frame."""
+    frames = _usable_frames(left_s, link, timing) * min(free_share, tuning.MOST_SLEPT_SHARE)
+    return 1 + whole_frames(frames, 1.0)
+
+
+@inline_kernel
+def _usable_frames(left_s: float, link: int, timing: Timing) -> float:
+    """After this one, and before those that are kept for further tries."""
     later_frames = whole_frames(left_s - timing.delivery_s[link], timing.frame_s)
-    return 1 + float(np.floor(max(later_frames - timing.retry_frames[link], 0.0) * free_share))
+    return float(max(later_frames - timing.retry_frames[link], 0.0))
 
 
 def pause_w(node: NodeSupply, period_s: float) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 
 from service.model.supply import Supply
 from service.numerics.arrays import Floats, Ints
+from service.scheduling.queues import Budgets
 
 DIRECT = -1  # In place of a relay.
 NOT_OURS, FULL_SLOT, SPECIAL_SLOT = -1, 0, 1
@@ -82,7 +83,7 @@ class Frame:
     power_weights: Floats  # (nodes,): the watts drawn for each watt radiated
     doppler_hz: Floats  # (users,)
     report_age_s: Floats  # (users,)
-    budget_s: Floats  # (users,): the shortest delay budget among its services
+    budgets: Budgets
     paths: Paths
     repeats: Repeats
     supply: Supply  # All zeros where only radiated energy counts.

@@ -8,7 +8,6 @@ from service.numerics.arrays import Bools, Floats
 from service.numerics.compiled import kernel
 from service.scheduling.standard import tuning
 from service.scheduling.standard.cell import DIRECT, Paths
-from service.scheduling.tuning import READY_RATE_SHARE
 
 
 @kernel
@@ -16,14 +15,15 @@ def relay_savings_w(
     paths: Paths,
     mean_sinr: Floats,
     is_available: Bools,
-    budget_s: Floats,
+    rate_share: Floats,
     load_bps: Floats,
     element_j: tuple[float, float],
 ) -> Floats:
     """What each saves the base station in slots; infinite if a listed service depends on it.
 
     Each link counts for its best repeater of those that `is_available`, so it is never left without
-    one. `element_j` is what the base station draws for a resource element, by direction.
+    one. It depends on that if its direct link has less than `rate_share` of the rate. `element_j`
+    is what the base station draws for a resource element, by direction.
     """
     direct, repeated = np.zeros((2, len(load_bps)))
     best = np.full(len(load_bps), DIRECT, np.int32)
@@ -36,9 +36,9 @@ def relay_savings_w(
             repeated[link], best[link] = bits, relay
     savings_w = np.zeros(len(is_available))
     for link, relay in enumerate(best):
-        if repeated[link] <= direct[link] or budget_s[link // 2] == math.inf:
+        if repeated[link] <= direct[link] or rate_share[link] == 0:
             continue
-        if direct[link] < READY_RATE_SHARE * repeated[link]:
+        if direct[link] < rate_share[link] * repeated[link]:
             savings_w[relay] = math.inf
         else:
             elements_per_bit = 1 / direct[link] - 1 / repeated[link]

@@ -13,6 +13,7 @@ from service.scheduling.policy.waking import (
     next_waking_s,
     order_sleeps,
     pause_w,
+    ready_rate_shares,
     regular_period,
     standby_w,
     waiting_period,
@@ -34,7 +35,7 @@ class Sleeping:
         supply, links, frame_s = frame.supply, len(history.mean_bps), frame.carrier.frame_s
         self._timing = Timing(frame_s, np.full(links, tuning.PATTERN_S), np.zeros(links))
         self._can_sleep = bool(supply.bs.levels or supply.relay.levels or supply.user.levels)
-        self._period = regular_period(frame.budget_s, self._timing) if self._can_sleep else 1.0
+        self._period = regular_period(frame.budgets, self._timing) if self._can_sleep else 1.0
         longest_s = max(supply.bs.max_sleep_s, supply.relay.max_sleep_s, supply.user.max_sleep_s)
         self.period_s = min(self._period * frame_s, longest_s + frame_s)
         """From this frame's start to the next waking, unless something is left behind."""
@@ -83,7 +84,8 @@ class Sleeping:
         work_w = supply.bs.send_w + amplifier_w, supply.bs.receive_w + supply.bs.idle_w
         element_j = (work_w[0] - resting_w) * element_s, (work_w[1] - resting_w) * element_s
         is_available = supply.asleep_s[1 + supply.user_count :] <= waking_s + WAKING_EARLY_S
+        rate_share = ready_rate_shares(frame.budgets, self._timing, self._period)
         savings_w = relay_savings_w(
-            frame.paths, self._mean_sinr, is_available, frame.budget_s, load_bps, element_j
+            frame.paths, self._mean_sinr, is_available, rate_share, load_bps, element_j
         )
         return savings_w <= standby_w(supply.relay, period_s)

@@ -23,7 +23,7 @@ from service.scheduling.two_way.frame import Airtime, Frame
 from service.scheduling.two_way.hops import hops_of, nodes_of
 from service.scheduling.two_way.search import Search
 from service.scheduling.two_way.transmission import new_transmission
-from service.scheduling.two_way.window import Window, plan_window, sample_columns
+from service.scheduling.two_way.window import Window, plan_window, sample_columns, window_costs
 
 UNCAPPED_SNR = 100  # What best effort is sent at, where no cap limits it.
 
@@ -64,6 +64,7 @@ class TwoWayAllocator:
         self._planned: tuple[Floats, Window] | None = None
         self._shared_bits = backlog.shared_bits
         self._paced_bits = (backlog.likely_bits + backlog.shared_bits)[links]
+        self._fixed_s: float | None = None  # The window's length, where that is not its bits'.
         self.costs = self._link_costs(waiting_bits, backlog.steady_bits[links])
 
     def allocate(self, demand: Demand) -> Allocation:
@@ -87,7 +88,7 @@ class TwoWayAllocator:
         longest, bits = self._format, np.bincount(demand.link, demand.bits, len(self.costs.limit))
         window = self._window(np.minimum(bits[self._links], self._paced_bits))
         weights = window.weights if window.share < 1 else self._first_weights
-        active_s = window.share * longest.active_s
+        active_s = self._fixed_s or window.share * longest.active_s
         fitted = longest.shortened(active_s, rounds_up=not self._airtime.may_wait)
         if fitted.active_s == 0:  # Too little for a cycle, and it can wait.
             return self._search(_part(demand, demand.link < 0), longest, weights)
@@ -115,7 +116,7 @@ class TwoWayAllocator:
         search.assign(weights)
         can_finish = self._shared_bits <= self.costs.most_bits
         wanted_bits = demand.required_bits + self._shared_bits * can_finish
-        solution = keep_caps(search, weights, wanted_bits[links])
+        solution = keep_caps(search, weights, wanted_bits[links], self._airtime.awake_w)
 
         log_dual_price = np.zeros(len(self._cell.nodes))
         log_dual_price[self._nodes] = np.log(weights / hops.own_weights)
@@ -132,13 +133,34 @@ class TwoWayAllocator:
             solution,
         )
 
+    def _pace(
+        self, waiting_bits: Floats, steady_bits: Floats, most_bits: Floats
+    ) -> tuple[Window, bool]:
+        """The window to plan on, and whether bits gain by waiting. One that is too long for a sleep
+        to follow is cut back, if the steady rates allow. Otherwise the rest of the frame would be
+        spent idling, so all that waits goes now, and later frames can sleep."""
+        window = self._window(np.minimum(self._paced_bits, most_bits))
+        whole, sleep_by_s = self._format, self._airtime.sleep_by_s
+        longest_s = whole.shortened(sleep_by_s, rounds_up=False).active_s if sleep_by_s > 0 else 0.0
+        longest_share = longest_s / whole.active_s
+        if not 0 < longest_share < min(window.share, 1):
+            return window, window.share < 1
+        least_bits = steady_bits + self._shared_bits[self._links]
+        window = self._window(np.minimum(least_bits, most_bits))
+        if window.share * tuning.WINDOW_STRETCHES[0] < longest_share:  # It may turn out too short.
+            self._fixed_s = longest_s
+            return window, True
+        self._paced_bits = waiting_bits
+        return self._window(np.minimum(waiting_bits, most_bits)), False
+
     def _window(self, bits: Floats) -> Window:
         if self._planned is None or np.abs(self._planned[0] - bits).sum() > 1e-3 * bits.sum():
             subcarriers, airtime = len(self._cell.noise_w), self._airtime
             columns = sample_columns(subcarriers)
             sample = hops_of(self._cell, self._users, airtime.relays, self._format, columns)
             nats = bits / self._format.bits_per_nat
-            self._planned = bits, plan_window(sample, subcarriers, nats, airtime.awake_w)
+            costs = window_costs(sample, nats)
+            self._planned = bits, plan_window(sample, costs, subcarriers, nats, airtime.awake_w)
         return self._planned[1]
 
     def _link_costs(self, waiting_bits: Floats, steady_bits: Floats) -> LinkCosts:
@@ -159,8 +181,8 @@ class TwoWayAllocator:
         has_hope = most_bits >= tuning.HOPELESS_SHARE * steady_bits
         log_efficient, has_spare_time = np.full(len(most_bits), -math.inf), False
         if self._airtime.awake_w > 0:
-            window = self._window(np.minimum(self._paced_bits, most_bits) * has_hope)
-            log_efficient, has_spare_time = window.log_level, window.share < 1
+            window, has_spare_time = self._pace(waiting_bits, steady_bits, most_bits * has_hope)
+            log_efficient = window.log_level
         if len(self._airtime.relays) < len(self._cell.bs_gain) and not most_nats.all():
             has_path = (self._cell.bs_gain * self._cell.user_gain[self._users]).any(axis=(1, 2))
             limit[(most_nats == 0) & has_path.repeat(2)] = Cause.ASLEEP

@@ -23,15 +23,16 @@ class Solution(NamedTuple):
     weights: Floats  # (nodes,)
 
 
-def keep_caps(search: Search, weights: Floats, wanted_bits: Floats) -> Solution:
-    """Weights rise until every cap holds. If they went so far that wanted bits stay behind with
-    power to spare, they are eased and raised again."""
+def keep_caps(search: Search, weights: Floats, wanted_bits: Floats, awake_w: float) -> Solution:
+    """Weights rise until every cap holds. If they went so far that power is to spare while wanted
+    bits stay behind, or other nodes pay much for it, they are eased and raised again."""
     hops = search.hops
     best = latest = _raise_weights(search, weights.copy())
     for easing in range(tuning.MOST_EASINGS):
         use = latest.node_w / hops.max_power_w
         is_slack = (latest.weights > hops.own_weights) & (use < tuning.FULL_USE)
-        if not (is_slack.any() and (best.sent.bits < wanted_bits).any()) or search.out_of_time():
+        is_poor = (best.sent.bits < wanted_bits).any() or _is_overpriced(search, best, awake_w)
+        if not (is_slack.any() and is_poor) or search.out_of_time():
             break
         if best is latest:  # The search is about to write over it.
             best = _copied(best)
@@ -41,6 +42,17 @@ def keep_caps(search: Search, weights: Floats, wanted_bits: Floats) -> Solution:
         latest = _raise_weights(search, eased)
         best = min(best, latest, key=lambda solution: _cost_w(search, solution))
     return best
+
+
+def _is_overpriced(search: Search, solution: Solution, awake_w: float) -> bool:
+    """Spreading moves power off the relays that the prices were set for. What the unused caps are
+    worth at those prices bounds what better ones could save."""
+    if search.format.fading is None:
+        return False
+    hops, is_priced = search.hops, solution.weights > search.hops.own_weights
+    unused_w = (hops.max_power_w - solution.node_w)[is_priced]
+    slack_w = unused_w @ (solution.weights - hops.own_weights)[is_priced]
+    return bool(slack_w > tuning.SLACK_SHARE * (solution.node_w @ hops.own_weights + awake_w))
 
 
 def _raise_weights(search: Search, weights: Floats) -> Solution:

@@ -28,8 +28,9 @@ class Steering(NamedTuple):
     last_step: Floats
 
 
+@kernel
 def new_steering(nodes: int) -> Steering:
-    return Steering(*np.zeros((2, nodes + 1)))
+    return Steering(np.zeros(nodes + 1), np.zeros(nodes + 1))
 
 
 @kernel

@@ -1,5 +1,6 @@
 """One frame of the paper's network, and the schedule for it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from service.model.problem import Problem
 from service.model.supply import Sleep, Supply
 from service.numerics.arrays import Bools, Floats, Ints
 from service.scheduling import tuning
-from service.scheduling.queues import Queues
+from service.scheduling.queues import Budgets, Queues
 
 
 class Fading(NamedTuple):
@@ -44,7 +45,7 @@ class Frame:
     modem: Modem | None
     margin: Floats  # (links,): the factor on the modem's SNR thresholds
     supply: Supply | None
-    budget_s: Floats  # (users,): the tightest of its listed services; infinite if it has none
+    budgets: Budgets
     motion: Floats | None = None  # (users, 2): Doppler in Hz and report age in s; NaN if not given
     # These two are set by the scheduler. With `fading`, the cell's gains are the planning gains.
     fading: Fading | None = None
@@ -70,6 +71,7 @@ class Airtime(NamedTuple):
     start_s: float = 0.0
     awake_w: float = 0.0  # What being awake costs, weighted as radiated power is.
     may_wait: bool = False  # Whether all that waits can do so until the next regular waking.
+    sleep_by_s: float = math.inf  # After a longer window, the base station has no time to sleep.
 
 
 class Grant(NamedTuple):

@@ -1,13 +1,15 @@
 """Which relays are worth keeping awake for a load."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from service.numerics.arrays import Bools, Floats, Ints
+from service.numerics.compiled import kernel
 from service.scheduling import tuning
-from service.scheduling.two_way.costs import Hops
-from service.scheduling.two_way.window import Window, plan_window
+from service.scheduling.two_way.costs import Costs, Hops, relay_node
+from service.scheduling.two_way.window import plan_window, window_costs
 
 
 class AwakeCosts(NamedTuple):
@@ -37,25 +39,50 @@ def choose_relays(
     nats = np.maximum(
         nats * (tuning.HOPELESS_SHARE * nats < most_nats), np.minimum(shared_nats, most_nats)
     )
+    return _drop_relays(
+        sample, window_costs(sample, nats), subcarriers, nats, costs, awake, is_reserve
+    )
 
-    def plan(relays: Ints) -> tuple[Window, float]:
-        nodes = np.concatenate([np.arange(first_relay), first_relay + relays])
-        hops = sample._replace(
-            bs_root=sample.bs_root[relays],
-            user_root=sample.user_root.take(relays, axis=1),
-            own_weights=sample.own_weights[nodes],
-            max_power_w=sample.max_power_w[nodes],
-        )
-        window = plan_window(hops, subcarriers, nats, costs.others_w + len(relays) * costs.relay_w)
-        return window, window.cost_w + np.count_nonzero(~is_reserve[relays]) * costs.standby_w
 
-    kept = awake
-    window, least_w = plan(kept)
-    while len(kept) > 1:
-        use_w = (window.node_w * window.weights)[first_relay:]
-        fewer = np.delete(kept, (use_w + costs.standby_w * is_reserve[kept]).argmin())
-        trial, cost_w = plan(fewer)
-        if not (cost_w <= least_w and trial.share <= tuning.FULLEST_FRAME):
+@kernel
+def _drop_relays(
+    sample: Hops,
+    table: Costs,
+    subcarriers: int,
+    nats: Floats,
+    costs: AwakeCosts,
+    awake: Ints,
+    is_reserve: Bools,
+) -> Ints:
+    kept, fewer, least_w = awake, awake, math.inf
+    while len(fewer):
+        awake_w = costs.others_w + len(fewer) * costs.relay_w
+        window = plan_window(_through(sample, fewer), table, subcarriers, nats, awake_w)
+        cost_w, least_use_w, least_used = window.cost_w, math.inf, fewer[0]
+        for place, relay in enumerate(fewer):
+            node = relay_node(sample, place)
+            use_w = window.node_w[node] * window.weights[node] + costs.standby_w * is_reserve[relay]
+            cost_w += 0.0 if is_reserve[relay] else costs.standby_w
+            if use_w < least_use_w:
+                least_use_w, least_used = use_w, relay
+        is_better = cost_w <= least_w and window.share <= tuning.FULLEST_FRAME
+        if len(fewer) < len(awake) and not is_better:
             break
-        kept, window, least_w = fewer, trial, cost_w
+        kept, fewer, least_w = fewer, fewer[fewer != least_used], cost_w
     return kept
+
+
+@kernel
+def _through(hops: Hops, relays: Ints) -> Hops:
+    users, _, columns = hops.user_root.shape
+    bs_root, user_root = np.empty((len(relays), columns)), np.empty((users, len(relays), columns))
+    nodes = 1 + users + len(relays)
+    own_weights, max_power_w = hops.own_weights[:nodes].copy(), hops.max_power_w[:nodes].copy()
+    for place, relay in enumerate(relays):
+        own_weights[relay_node(hops, place)] = hops.own_weights[relay_node(hops, relay)]
+        max_power_w[relay_node(hops, place)] = hops.max_power_w[relay_node(hops, relay)]
+        for n in range(columns):
+            bs_root[place, n] = hops.bs_root[relay, n]
+            for user in range(users):
+                user_root[user, place, n] = hops.user_root[user, relay, n]
+    return Hops(bs_root, user_root, hops.snr_gap, hops.max_nats, own_weights, max_power_w)

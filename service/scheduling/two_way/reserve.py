@@ -22,14 +22,15 @@ class _Paths(NamedTuple):
 
 
 @kernel
-def choose_reserve(sample: Hops, subcarriers: int, is_awake: Bools) -> Bools:
-    """Of the awake relays. `sample` has the sleeping ones too, since the share is of them all."""
+def choose_reserve(sample: Hops, subcarriers: int, is_awake: Bools, rate_share: Floats) -> Bools:
+    """Of the awake relays. `sample` has the sleeping ones too: each link's `rate_share` is of its
+    rate through them all."""
     paths = _list_paths(sample, subcarriers)
     links, is_ready = len(paths.mean_snr), is_awake.copy()
     everyone, least_nats = np.ones(len(is_awake), np.bool_), np.empty(links)
     for link in range(links):
-        promised = tuning.READY_RATE_SHARE * _burst_nats(paths, link, everyone)
-        least_nats[link] = min(promised, 0.99 * _burst_nats(paths, link, is_awake))
+        promised = rate_share[link] * _burst_nats(paths, link, everyone)
+        least_nats[link] = min(promised, _burst_nats(paths, link, is_awake))
     greatest_share = np.zeros(len(is_awake))
     for snr in paths.mean_snr:
         greatest_share = np.maximum(greatest_share, snr / (snr.sum() + 1e-300))

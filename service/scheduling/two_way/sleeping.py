@@ -28,14 +28,14 @@ from service.scheduling.two_way.window import sample_columns
 class Sleeping:
     def __init__(self, frame: Frame, supply: Supply, history: History, timing: Timing) -> None:
         self._frame, self._supply, self._history, self._timing = frame, supply, history, timing
-        self.period = waking.regular_period(frame.budget_s, timing)
+        self.period = waking.regular_period(frame.budgets, timing)
         kinds = supply.bs, supply.user, supply.relay
         if not any(_awake_w(kind, self.period * frame.duration_s) for kind in kinds):
             self.period = 1.0  # Being awake is free, so every frame is as good as another.
         self._first_relay = 1 + supply.user_count
         self._relay_wakes_s = supply.asleep_s[self._first_relay :]
         self._earliest_s = float(max(supply.asleep_s[0], self._relay_wakes_s.min()))
-        self._is_listed = frame.budget_s < math.inf
+        self._is_listed = frame.budgets.delay_s < math.inf
         self._reserves: dict[float, Bools] = {}
 
     def airtimes_to_try(self) -> Iterator[Callable[[Backlog], Airtime]]:
@@ -68,9 +68,9 @@ class Sleeping:
         if chooses_relays and len(relays) > 1 and costs.relay_w + costs.standby_w > 0:
             relays = self._worthwhile(relays, backlog, costs, self._reserve(start_s))
         may_wait = backlog.soonest_frames >= max(2 * self.period - 1, 2)
-        return Airtime(
-            relays, is_awake, start_s, costs.others_w + len(relays) * costs.relay_w, may_wait
-        )
+        awake_w = costs.others_w + len(relays) * costs.relay_w
+        sleep_by_s = period_s - start_s - supply.bs.break_even_s
+        return Airtime(relays, is_awake, start_s, awake_w, may_wait, sleep_by_s)
 
     def order(self, schedule: Schedule, outcome: Outcome[Allocation] | None) -> list[Sleep]:
         frame, supply, end_s = self._frame, self._supply, schedule.start_s + schedule.active_s
@@ -113,7 +113,10 @@ class Sleeping:
         """Among the relays that are awake by then."""
         if start_s not in self._reserves:
             is_awake, subcarriers = self._relay_wakes_s <= start_s, len(self._frame.cell.noise_w)
-            self._reserves[start_s] = choose_reserve(self._sample[0], subcarriers, is_awake)
+            shares = waking.ready_rate_shares(self._frame.budgets, self._timing, self.period)
+            self._reserves[start_s] = choose_reserve(
+                self._sample[0], subcarriers, is_awake, shares[self._is_listed.repeat(2)]
+            )
         return self._reserves[start_s]
 
     @functools.cached_property

@@ -34,19 +34,24 @@ def sample_columns(subcarriers: int) -> slice:
     return slice(step // 2, None, step)
 
 
-def plan_window(sample: Hops, subcarriers: int, nats: Floats, awake_w: float) -> Window:
-    """`nats` is by link. `awake_w` is weighted as radiated power is, by the time spent sending."""
-    costs = new_costs(sample, (nats[::2] + 1e-300) / (nats[::2] + nats[1::2] + 2e-300))
-    steering = new_steering(len(sample.own_weights))
-    weights, best = sample.own_weights, None
-    for _ in range(tuning.WINDOW_STEPS):
-        window = _at_weights(sample, costs, subcarriers, nats, awake_w, weights)
-        # Each cost is a lower bound, from the dual, so the greatest is the truest.
-        best = window if best is None or window.cost_w > best.cost_w else best
-        weights, worst = steer(sample, window.node_w, weights, steering)
+def window_costs(sample: Hops, nats: Floats) -> Costs:
+    """Room for `plan_window` to work in, through any of the sample's relays."""
+    return new_costs(sample, (nats[::2] + 1e-300) / (nats[::2] + nats[1::2] + 2e-300))
+
+
+@kernel
+def plan_window(hops: Hops, costs: Costs, subcarriers: int, nats: Floats, awake_w: float) -> Window:
+    """`hops` is a sample, and `nats` by link. `awake_w` is weighted as radiated power is, by the
+    time spent sending. Each step's cost is a lower bound, so the greatest is the truest."""
+    steering = new_steering(len(hops.own_weights))
+    best = window = _at_weights(hops, costs, subcarriers, nats, awake_w, hops.own_weights)
+    for _ in range(tuning.WINDOW_STEPS - 1):
+        weights, worst = steer(hops, window.node_w, window.weights, steering)
         if worst < tuning.CAP_TOLERANCE:
             break
-    assert best is not None
+        window = _at_weights(hops, costs, subcarriers, nats, awake_w, weights)
+        if window.cost_w > best.cost_w:
+            best = window
     return best
 
 
