@@ -14,11 +14,14 @@ from service.numerics.compiled import hot_kernel, inline_kernel
 
 # Blocks this far apart have gains of correlation one half: a town's 300 ns of delay spread.
 TOWN_COHERENCE_HZ = 1e6
-# A channel has about a dozen strong paths, so even its mean over a wide band has this variance.
-BAND_VARIANCE = 0.08
+# A channel has few strong paths, so even its mean over a wide band varies: in the standard profiles
+# without a line of sight, with a variance of 0.08 to 0.2. Adjacent blocks take the low end, since
+# the coherence above overstates their correlation. Blocks spread over the band take the middle.
+BAND_VARIANCE, SPREAD_BAND_VARIANCE = 0.08, 0.15
 # Weak late paths make neighbours differ more than an exponential profile of that coherence would.
 CLUSTERING = 1.3
 TRUST_SAMPLES = 8
+MOST_COMPARED = 300  # Blocks that are compared with all others. A wider grant is sampled.
 
 
 class Diversity(NamedTuple):
@@ -60,12 +63,14 @@ def aged_gain(reported: float, band_mean: float, trust: float) -> tuple[float, f
 
 
 @inline_kernel
-def common_fading(trust: float, is_wideband: bool, reports: float = 1.0) -> float:
+def common_fading(
+    trust: float, is_wideband: bool, reports: float = 1.0, variance: float = BAND_VARIANCE
+) -> float:
     """The correlation that is left between blocks far apart, which no spreading averages out.
 
     The band's mean drifts, and that of so many independent `reports` is itself off the lasting one.
     """
-    return BAND_VARIANCE * ((1 - trust if is_wideband else 1.0) + (1 - trust) / reports)
+    return variance * ((1 - trust if is_wideband else 1.0) + (1 - trust) / reports)
 
 
 @inline_kernel
@@ -87,12 +92,13 @@ def contiguous_diversity(
 @hot_kernel
 def scattered_diversity(centres: Floats, paths: Ints, coherence: float, common: float) -> Diversity:
     """Of any set of blocks, in any one unit of frequency. Different paths fade independently."""
-    count, total, alike = len(centres), 0.0, 0
-    for i in range(count):
+    count, total, alike, pairs = len(centres), 0.0, 0, 0
+    for i in range(0, count, 1 + count // MOST_COMPARED):
+        pairs += i
         for j in range(i):
             alike += paths[i] == paths[j]
             total += (paths[i] == paths[j]) * gain_correlation(centres[i] - centres[j], coherence)
-    pairs = max(count * (count - 1) / 2, 1)
+    pairs = max(pairs, 1)
     return Diversity(float(count), total / pairs, common * alike / pairs)
 
 

@@ -1,10 +1,13 @@
 """Frames of moving users, scored on channels drawn as their reports say they may be."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import special
 
 from service.lab.channels.profiles import PROFILES
+from service.scheduling import tuning
 from tests.oracles import nr
 from tests.scheduling.frames import FRAME_S, MODEM, NOISE_W, frame, queued, rayleigh, taken
 from tests.support import schedule
@@ -112,6 +115,41 @@ def test_a_small_grant_is_spread_when_few_errors_are_allowed():
     )
     assert len(fast["subcarriers"]) > len(still["subcarriers"])
     assert np.ptp(fast["subcarriers"]) > COLUMNS / 4
+
+
+def test_equal_paths_are_shared_out_and_interleaved():
+    """Each fades by itself, so nothing is lost and diversity is gained."""
+    services = [queued(f"s{user}", user, 1e5) for user in range(2)]
+    request = frame(np.full((3, 4, COLUMNS), 1e-11), services, motion=moving(100, (0, 1)))
+    rows = schedule(request | {"modem": TEN_PERCENT})["subcarriers"]
+    paths = [(row["user"], row["relay"]) for row in rows]
+    assert len(rows) > 0.9 * COLUMNS
+    assert max(map(paths.count, paths)) < 1.3 * len(rows) / 8
+    assert not any(path == following for path, following in itertools.pairwise(paths))
+
+
+def test_spreading_saves_energy_at_the_same_errors(monkeypatch):
+    def energy_and_errors():
+        rng, power_w, lost, state = np.random.default_rng(3), 0.0, [], None
+        services = [queued(f"s{user}", user, 2e4, frames_left=3) for user in range(2)]
+        for _ in range(10):
+            channel = town(rng, 3, RELAYS)
+            channel[0] *= 5  # So that most of the power goes to the hop that fades.
+            gains = np.abs(channel) ** 2
+            gains[1:] = 1e-11
+            request = frame(gains, services, motion=moving(400, (0, 1)), modem=TEN_PERCENT)
+            answer = schedule(request, state=state)
+            power_w, state = power_w + answer["total_power_w"], answer["state"]
+            for grant in answer["grants"]:
+                snrs = drawn_snrs(rng, channel, 400, answer, grant)
+                lost.append(nr.error_rate(2, grant["mcs"], grant["block_bits"], snrs).mean())
+        return power_w, np.mean(lost)
+
+    spread_w, spread_errors = energy_and_errors()
+    monkeypatch.setattr(tuning, "SWAP_ROUNDS", 0)
+    clustered_w, clustered_errors = energy_and_errors()
+    assert spread_w < 0.97 * clustered_w
+    assert spread_errors < 1.1 * clustered_errors
 
 
 def test_a_mean_gain_is_forgotten_behind_a_corner():

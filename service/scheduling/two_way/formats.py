@@ -29,6 +29,7 @@ class Format(Protocol):
 
     bits_per_nat: float
     snr_gap: Floats  # (links,)
+    target_score: Floats  # (links,): its error rate, in standard deviations
     max_nats: float
     last_share: float  # The last column's width over another's.
     active_s: float
@@ -60,7 +61,7 @@ def format_of(frame: Frame, links: Ints, relays: Ints) -> Format:
 
 class ShannonRates:
     def __init__(self, frame: Frame, target_score: Floats, fading: Fading | None) -> None:
-        self._target_score, self.fading, self.last_share = target_score, fading, 1.0
+        self.target_score, self.fading, self.last_share = target_score, fading, 1.0
         self.bits_per_nat = frame.cell.bps_per_nat * frame.duration_s
         self.snr_gap = np.full(len(target_score), frame.cell.snr_gap)
         self.max_nats = min(frame.cell.max_nats, MOST_BITS_PER_SYMBOL * math.log(2))
@@ -75,7 +76,7 @@ class ShannonRates:
     def fit(self, fitting: Fitting) -> None:
         fit_rates(fitting)
         if self.fading:
-            hold_targets(fitting, self.fading, shannon_curves(fitting), self._target_score)
+            hold_targets(fitting, self.fading, shannon_curves(fitting), self.target_score)
 
     def describe(
         self, grants: list[Grant], links: Ints, sent: Transmission, hops: Hops, weights: Floats
@@ -94,7 +95,7 @@ class TransportBlocks:
     ) -> None:
         columns, self.active_s = len(frame.cell.noise_w), frame.duration_s
         self._modem, self._blocks = modem, modem.column_blocks(columns)
-        self._target_score, self.fading = target_score, fading
+        self.target_score, self.fading = target_score, fading
         self._thresholds = new_thresholds(modem, columns, margin, target_score, fading)
         self.last_share = self._thresholds.last_share
         self.bits_per_nat = modem.symbols_per_column / math.log(2)
@@ -119,7 +120,7 @@ class TransportBlocks:
             links = 2 * fitting.assignment.owner[used] + direction
             blocks = np.bincount(links, self._blocks[used], len(sent.mcs))
             curves = self._curves(sent, slice(None), blocks)
-            hold_targets(fitting, self.fading, curves, self._target_score)
+            hold_targets(fitting, self.fading, curves, self.target_score)
 
     def describe(
         self, grants: list[Grant], links: Ints, sent: Transmission, hops: Hops, weights: Floats

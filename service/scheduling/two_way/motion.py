@@ -1,7 +1,7 @@
 """Planning for users who move: one cautious gain for each hop, in place of its aged report.
 
 The search runs on those gains as on any others. They hold the margin of a grant that is spread
-over many subcarriers; `fading_errors` then gives each grant its own.
+over many subcarriers, as `spreading` does; `fading_errors` then gives each grant its own.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 from service.model import ageing
 from service.model.outage import Margins, fading_margins, log_margin
 from service.numerics.arrays import Floats, Ints
-from service.numerics.compiled import hot_kernel, kernel
+from service.numerics.compiled import hot_kernel, inline_kernel, kernel
 from service.scheduling import tuning
 from service.scheduling.policy.history import History
 from service.scheduling.two_way.frame import Fading, Frame
@@ -46,16 +46,23 @@ def _plan(fading: Fading, users: Ints, usual: Margins, own: Margins, gains: Floa
                 planned[n] = mean / (1 + caution * relative_variance) if reported[n] > 0 else 0.0
 
 
+@inline_kernel
+def steady_share(trust: float) -> float:
+    """Of the gains that a user is given, whose reports are about twice the mean."""
+    return 2 * trust / (1 + trust)
+
+
 @hot_kernel
 def _tabulate_margins(fading: Fading, user: int, usual: Margins, own: Margins) -> float:
     """Fills in `log_narrow`. Returns a wide grant's margin on the hop, less 1, for each unit of
     the gain's relative variance."""
-    trust, narrow = fading.trust[user], fading.log_narrow[user]
-    steady = 2 * trust / (1 + trust)  # The chosen subcarriers have twice the mean gain.
-    band = ageing.contiguous_diversity(fading.reported.shape[2], 1.0, fading.coherence[user], 0.0)
+    steady, narrow = steady_share(fading.trust[user]), fading.log_narrow[user]
+    _, relays, subcarriers = fading.reported.shape
+    band = ageing.contiguous_diversity(subcarriers, 1.0, fading.coherence[user], 0.0)
+    paths = min(relays, tuning.USUAL_RELAYS)  # They fade apart.
     for columns in range(1, len(narrow)):
-        # The relays in use fade apart, and the usual grant goes through two.
-        diversity = ageing.Diversity(float(columns), band.neighbourly, fading.common[user] / 2)
+        shares = band.neighbourly / paths, fading.common[user] / paths
+        diversity = ageing.Diversity(float(columns), *shares)
         narrow[columns] = log_margin(own, tuning.USUAL_LOAD, 0.0, steady, diversity)
     wide = log_margin(usual, tuning.USUAL_LOAD, 0.0, steady, diversity)
     for columns in range(1, len(narrow)):  # The fixed hop, which has half of the noise, needs none.

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from service.model import ageing
+from service.model.ageing import SPREAD_BAND_VARIANCE
 from service.numerics.arrays import Floats
 from service.numerics.compiled import kernel, summing_kernel
 from service.scheduling import tuning
@@ -53,7 +54,7 @@ def _read(
             continue
         coherence = ageing.coherence_of(roughness / links) if roughness > 0 else town_coherence
         band = ageing.contiguous_diversity(subcarriers, 1.0, coherence, 0.0).neighbourly
-        variance = band + (1 - band) * ageing.BAND_VARIANCE if subcarriers > 1 else 1.0
+        variance = band + (1 - band) * SPREAD_BAND_VARIANCE if subcarriers > 1 else 1.0
         seen = fades_seen[user]
         fades = add_report(band_mean, variance, seen, doppler_hz, frame_s, mean_gain[user])
         fades_seen[user], steady = fades, trust * is_wideband
@@ -61,7 +62,7 @@ def _read(
             lasting = (1 - trust) * caution(variance, fades) * mean_gain[user, relay]
             fading.scattered[user, relay] = lasting + steady * band_mean[relay]
         fading.trust[user], fading.coherence[user] = trust - steady, coherence
-        fading.common[user] = ageing.common_fading(trust, is_wideband, fades)
+        fading.common[user] = ageing.common_fading(trust, is_wideband, fades, SPREAD_BAND_VARIANCE)
 
 
 @summing_kernel

@@ -14,6 +14,7 @@ from service.scheduling.two_way.curves import Curves
 from service.scheduling.two_way.dual_prices import estimate_node_w, new_steering, steer
 from service.scheduling.two_way.formats import Format
 from service.scheduling.two_way.matching import match
+from service.scheduling.two_way.spreading import spread
 from service.scheduling.two_way.transmission import Fitting, Transmission, clear
 
 
@@ -60,10 +61,16 @@ class Search:
 
     def assign(self, weights: Floats) -> None:
         """With the costs at these weights."""
-        improve(
-            self.costs, self.curves, self.assignment, 1 if self.out_of_time() else tuning.PASSES
-        )
-        self.fit(weights, np.ones(len(self.assignment.held), np.bool_), afresh=True)
+        is_hurried, is_still = self.out_of_time(), np.ones(len(self.assignment.held), np.bool_)
+        improve(self.costs, self.curves, self.assignment, 1 if is_hurried else tuning.PASSES)
+        if fading := self.format.fading:
+            rounds = 1 if is_hurried else tuning.SWAP_ROUNDS
+            given = self.hops, self.costs, self.curves, weights, self.assignment
+            self.sent.relay[:] = spread(*given, fading, self.format.target_score, rounds)
+            is_still = fading.trust == 1
+            self.fit(weights, ~is_still, afresh=False)
+        if not fading or is_still.any():
+            self.fit(weights, is_still, afresh=True)
 
     def reassign(self, weights: Floats) -> None:
         tabulate(self.hops, weights, self.costs)
