@@ -13,7 +13,7 @@ demo: .venv/has-lab  ## A picture of one allocation, then a report on supply pow
 	mkdir -p out
 	$(BIN)/mtwf plot examples/5g.json --output out/allocation.png
 	$(BIN)/mtwf emulate --preset 5g --users 6 --frames 300 --doppler-hz 0 --supply 3gpp \
-		--scheduler schedule schedule-radiated edf cell-dtx
+		--burst-share 0.35 --scheduler schedule schedule-radiated edf cell-dtx
 
 bench: .venv/has-bench  ## ARGS="latency peers" picks parts.
 	$(BIN)/python -m benchmarks $(ARGS)

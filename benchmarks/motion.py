@@ -16,12 +16,9 @@ CASES = [
         for factor in (0.5, 2)
     ),
     *((f"{hz} Hz, no outer loop", {"doppler_hz": hz, "outer_loop_step_db": 0}) for hz in (5, 100)),
-    *(
-        (f"{hz} Hz, outer-loop step of 0.05 dB", {"doppler_hz": hz, "outer_loop_step_db": 0.05})
-        for hz in (0, 30)
-    ),
     *((f"{hz} Hz, supply `3gpp`", {"doppler_hz": hz, "supply": "3gpp"}) for hz in (0, 30, 100)),
 ]
+GENTLE_STEP_DB = 0.05  # It saves energy on the still channel too, so it gets a table of its own.
 CELL = MOVING | {"users": 16, "seed": FIRST_SEED + 3, "seeds": 6}
 SHARES = {"Late": "late_share", "Block errors": "block_error_rate", "Stated": "stated_error_rate"}
 
@@ -38,7 +35,13 @@ def _rows(cases, given):
         yield [name, len(rows), satisfied(rows), energy, *shares]
 
 
-def run(cases=CASES, **given):
+def table(cases, **given):
     """The first case is the still channel, on the seeds of all the others."""
     header = ["Doppler", "Seeds", "Satisfied", "Radiated energy over the still channel's", *SHARES]
     return markdown_lines(header, _rows(cases, given))
+
+
+def run(cases=CASES, **given):
+    yield from table(cases, **given)
+    yield f"\nWith an outer-loop step of {GENTLE_STEP_DB} dB:\n"
+    yield from table(cases[: len(SPEEDS_HZ)], **given | {"outer_loop_step_db": GENTLE_STEP_DB})
