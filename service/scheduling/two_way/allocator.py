@@ -68,20 +68,29 @@ class TwoWayAllocator:
         self.costs = self._link_costs(waiting_bits, backlog.steady_bits[links])
 
     def allocate(self, demand: Demand) -> Allocation:
-        """If required bits stay behind while others go in their place, try without those."""
+        """If required bits stay behind while others go in their place, try with the required ones
+        worth more, and then without the others."""
         if self._airtime.awake_w > 0:
             best = self._in_a_window(demand)
         else:
             best = self._search(demand, self._format, self._first_weights)
         if (best.bits >= demand.required_bits).all() or self._out_of_time():
             return best
-        required = _part(demand, demand.rank < BEST_EFFORT_RANK)
+        is_required = demand.rank < BEST_EFFORT_RANK
+        required = _part(demand, is_required)
         short_bits = _short_bits(best, required.required_bits)
         if not 0 < short_bits < np.maximum(best.bits - required.required_bits, 0.0).sum():
             return best
-        other = self._search(required, best.format, self._first_weights)
-        is_short, was_short = (a.bits < required.required_bits for a in (other, best))
-        return other if is_short.sum() < was_short.sum() and was_short[is_short].all() else best
+        rise = tuning.PRIORITY_STEP * is_required
+        firmer = demand._replace(log_low=demand.log_low + rise, log_high=demand.log_high + rise)
+        for retried in (firmer, required):
+            other = self._search(retried, best.format, self._first_weights)
+            is_short, was_short = (a.bits < required.required_bits for a in (other, best))
+            if is_short.sum() < was_short.sum() and was_short[is_short].all():
+                best = other
+            if (best.bits >= required.required_bits).all() or self._out_of_time():
+                break
+        return best
 
     def _in_a_window(self, demand: Demand) -> Allocation:
         """That of least energy, or a longer one if it leaves bits behind that cannot wait."""
