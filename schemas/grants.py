@@ -2,61 +2,47 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from schemas.base import ANY_CASE, WHOLE, Count, Index, Items, RequestModel, WireModel
+from schemas.carrier import LONGEST_PERIOD_SLOTS, Blocks, Carrier, Direction, Period, RunningSlot
 from schemas.responses import Notice, ServiceBits, Unserved
 from schemas.scenario import Name, PowerCap, Priority, Radio
 from schemas.schedule import Margin, QueuedService
-from schemas.supply import OrderedSleep, RunningSleep, Span, Supply, SupplyEnergy
+from schemas.supply import (
+    AntennaShare,
+    Layers,
+    OrderedSleep,
+    RunningSleep,
+    Span,
+    Supply,
+    SupplyEnergy,
+)
 
-Direction = Literal["downlink", "uplink"]
-Blocks = Annotated[int, Field(ge=1, le=275), WHOLE]
-DataElements = Annotated[int, Field(ge=1, le=168), WHOLE]
+__all__ = [
+    "Booked",
+    "Booking",
+    "CappedRadio",
+    "Carrier",
+    "CellUser",
+    "Drx",
+    "GrantOptions",
+    "GrantsRequest",
+    "GrantsResponse",
+    "Retransmission",
+    "Slice",
+    "SlotGrant",
+    "UserPath",
+    "WorkingSlot",
+]
+
+MOST_BOOKINGS, MOST_SLICES = 20_000, 256
+
 Sinr = Annotated[float, Field(le=150, allow_inf_nan=True)]  # Minus infinity is a dead path.
 Cqi = Annotated[int, Field(ge=0, le=15), WHOLE]
-
-SLOT_LETTERS = frozenset("DUSF-dusf")
-
-
-class Carrier(RequestModel):
-    """The carrier, the frame's slots, and what the stack can signal."""
-
-    resource_blocks: Blocks
-    """The carrier's width, a count of blocks of 12 subcarriers."""
-    subcarrier_spacing_hz: Annotated[float, Field(gt=0, le=1e15)]
-    """15000, 30000, 60000 or 120000, in Hz. A slot lasts 15 / subcarrier_spacing_hz seconds."""
-    slots: Annotated[str, Field(min_length=1)]
-    """The frame, a letter for each slot: D downlink, U uplink, S a shortened downlink, F both
-    (FDD), - not ours."""
-    max_grants_per_slot: Annotated[int, Field(ge=1, le=275), WHOLE] = 8
-    """In each direction, a count. A user gets at most one of them."""
-    allocation: Annotated[Literal["contiguous", "groups"], ANY_CASE] = "contiguous"
-    """contiguous is allocation type 1. groups allows type 0 on the downlink, with the group size of
-    configuration 1 in TS 38.214."""
-    mcs_table: Annotated[int, Field(ge=1, le=2), WHOLE] = 2
-    """The MCS and CQI tables of TS 38.214: 1 goes up to 64QAM, and 2 up to 256QAM."""
-    target_bler: Annotated[float, Field(ge=1e-9, le=0.5)] = 0.1
-    """The share of first tries that may be lost, a ratio."""
-    data_elements_per_block: DataElements = 144
-    """The resource elements of one block and slot that carry data, a count."""
-    special_data_elements_per_block: DataElements = 96
-    """The same for S slots, a count."""
-    power_range_db: Annotated[float, Field(ge=0, le=60)] = 10.0
-    """How far a downlink grant's density may lie below the even one, in dB. 0 is a stack without
-    power control."""
-    subband_blocks: Blocks | None = None
-    """The blocks of each subband that is reported, from block 0. The last may be short."""
-    reserved_blocks: Items[Index] | None = None
-    """Blocks that no grant may use, counted from 0."""
-
-    @field_validator("slots")
-    @classmethod
-    def _has_known_letters(cls, slots: str) -> str:
-        if not SLOT_LETTERS.issuperset(slots):
-            slot = next(i for i, letter in enumerate(slots) if letter not in SLOT_LETTERS)
-            raise ValueError(f"slot {slot} is {slots[slot]!a}; the letters are D, U, S, F and -")
-        return slots.upper()
+Processes = Annotated[int, Field(ge=0, le=32), WHOLE]
+SlotCount = Annotated[int, Field(ge=0, le=LONGEST_PERIOD_SLOTS), WHOLE]
+Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class CappedRadio(Radio):
@@ -83,6 +69,26 @@ class UserPath(RequestModel):
     """Channel quality indicators from 1 to 15, in place of downlink_sinr_db. 0 is out of range."""
     uplink_sinr_db: Items[Sinr] | None = None
     """A block's mean SINR when the user spreads its cap over the whole carrier, in dB."""
+    downlink_layers: Layers = 1
+    """The reported rank, a count. The report is each layer's at that rank; with fewer layers, each
+    has rank / layers times that SINR."""
+    uplink_layers: Layers = 1
+    """The same for the uplink, a count."""
+
+
+class Drx(RequestModel):
+    """Discontinuous reception: the slots in which a user hears a DCI."""
+
+    cycle_slots: Period
+    """The length of its cycle, a count."""
+    offset_slot: RunningSlot = 0
+    """The running number of a cycle's first slot, modulo cycle_slots."""
+    on_slots: Period
+    """It listens in the first so many slots of each cycle, a count."""
+    inactivity_slots: SlotCount = 0
+    """And in so many after the DCI of a new grant, a count."""
+    active_slots: SlotCount = 0
+    """And in the frame's first so many, for which its timers still run, a count."""
 
 
 class CellUser(RequestModel):
@@ -102,6 +108,55 @@ class CellUser(RequestModel):
     """Added to the uplink's SINR thresholds, in dB."""
     max_power_w: PowerCap | None = None
     """This user's cap on transmit power, in W. Takes the place of radio.user_max_power_w."""
+    drx: Drx | None = None
+    """Its DRX. The service then orders no sleep for it. Needs first_slot and pattern."""
+    uplink_block_power_w: PowerCap | None = None
+    """The power for each block that the stack's own control gives, in W. Uplink grants use it, up
+    to the cap."""
+    downlink_busy_processes: Processes = 0
+    """With control: its HARQ processes that still await their result, a count."""
+    uplink_busy_processes: Processes = 0
+    """The same for the uplink, a count."""
+    scheduling_request: bool = False
+    """Whether it has uplink data of unknown size. It then gets a small grant soon."""
+    slice: Name | None = None
+    """The id of its slice."""
+
+
+class Slice(RequestModel):
+    """A group of users, with its share of each direction's blocks over 100 ms."""
+
+    id: Name
+    """A unique name."""
+    min_share: Share = 0.0
+    """Its share while it has bits waiting, a ratio. Otherwise that is lent out."""
+    max_share: Share = 1.0
+    """The most that it gets, a ratio."""
+
+
+class Booking(RequestModel):
+    """What an earlier frame has promised in a later slot."""
+
+    slot: RunningSlot
+    """The running number of the slot."""
+    kind: Annotated[Literal["uplink", "feedback"], ANY_CASE]
+    """An uplink grant, or the feedback on downlink grants."""
+    user: Name
+    """The id of the user that sends."""
+    relay: Index | None = None
+    """The repeater that it goes through. Left out for the direct link."""
+    first_block: Index | None = None
+    """An uplink grant's lowest resource block, counted from 0."""
+    blocks: Blocks | None = None
+    """An uplink grant's resource blocks, a count."""
+    power_w: Annotated[float, Field(ge=0, le=1e30)] | None = None
+    """An uplink grant's transmit power, in W."""
+    antenna_share: AntennaShare | None = None
+    """The share of its antennas that the base station has promised in that slot, a ratio."""
+
+
+class Booked(Booking):
+    """What is promised in a slot after this frame."""
 
 
 class Retransmission(RequestModel):
@@ -123,6 +178,8 @@ class Retransmission(RequestModel):
     """How often it has been sent so far, a count."""
     priority: Priority | None = None
     """It goes before new bits of this priority. By default, the first among its user's services."""
+    layers: Layers = 1
+    """Its layers, a count. A repeat keeps them."""
 
 
 class GrantOptions(RequestModel):
@@ -157,6 +214,10 @@ class GrantsRequest(RequestModel):
     the aim is the least energy radiated."""
     asleep: Items[RunningSleep] | None = None
     """The sleeps that are still running when the frame starts."""
+    booked: Annotated[Items[Booking], Field(max_length=MOST_BOOKINGS)] | None = None
+    """The last answer's booked, unchanged. Those whose slot has passed are ignored."""
+    slices: Annotated[Items[Slice], Field(max_length=MOST_SLICES)] | None = None
+    """The slices that users name. Their shares come before priorities."""
     options: GrantOptions = Field(default_factory=GrantOptions)
     """The time limit, and the state of the last frame."""
 
@@ -165,7 +226,8 @@ class SlotGrant(WireModel):
     """One transport block, on one path, at one power density."""
 
     slot: int
-    """Its slot, counted from 0."""
+    """The slot of its data, from the frame's start. With control, an uplink grant's may lie past
+    the frame's end."""
     user: str
     """The id of its user."""
     direction: Direction
@@ -188,6 +250,28 @@ class SlotGrant(WireModel):
     """The sender's transmit power, summed over its blocks, in W."""
     retransmission: str | None = None
     """The id of the retransmission that it carries. Left out for new bits."""
+    layers: int = 1
+    """Its layers, a count."""
+    reserved_mcs: int | None = None
+    """On a repeat whose mcs would give another size here: the index to signal instead."""
+    control_slot: int | None = None
+    """With control: the slot of its DCI, from the frame's start."""
+    aggregation_level: int | None = None
+    """With control: the control channel elements of its DCI, a count."""
+    feedback_slot: int | None = None
+    """With control, on the downlink: the slot in which the user answers, from the frame's start.
+    It may lie past the frame's end."""
+
+
+class WorkingSlot(WireModel):
+    """A slot and direction in which the base station works: data, control, feedback or signals."""
+
+    slot: int
+    """From the frame's start. What is booked lies past the frame's end."""
+    direction: Direction
+    """Whether it sends or receives."""
+    antenna_share: float
+    """The share of its antennas that are not muted, a ratio."""
 
 
 class GrantsResponse(WireModel):
@@ -203,6 +287,12 @@ class GrantsResponse(WireModel):
     """With supply: the sleeps that start in this frame."""
     supply_j: SupplyEnergy | None = None
     """With supply: the energy that this frame draws."""
+    slots: list[WorkingSlot] | None = None
+    """When the base station works, and on how many antennas. By slot, then direction."""
+    booked: list[Booked] | None = None
+    """With control: all that is promised after this frame. Send it back unchanged."""
+    forwarding_relays: list[int] | None = None
+    """Where a signal has relays: the repeaters that users depend on, and that forward it."""
     state: str
     """Opaque text to send as options.state with the next frame."""
     warnings: list[Notice]

@@ -21,6 +21,8 @@ class Queue(RequestModel):
     guaranteed_rate_bps: Amount | None = None
     """While bits wait, this rate is served at the service's priority, averaged over a second, in
     bit/s."""
+    max_rate_bps: Amount | None = None
+    """For /grants: it gets no more than this, averaged over a second, in bit/s."""
 
 
 class QueuedService(RequestModel):
