@@ -1,6 +1,6 @@
 """Settings, each also read from an `MTWF_*` environment variable of the same name."""
 
-from pydantic import Field, NonNegativeInt, PositiveInt, SecretStr, field_validator
+from pydantic import Field, NonNegativeInt, PositiveInt, SecretStr, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 MIB = 2**20
@@ -18,6 +18,8 @@ class Limits(BaseSettings):
     max_relays: PositiveInt = 128
     max_services: PositiveInt = 512
     max_users: PositiveInt = 128
+    max_grants_services: PositiveInt = 4_000
+    max_grants_users: PositiveInt = 1_000
     max_gains: PositiveInt = 2_500_000
     max_pairings: PositiveInt = 2_000_000
     max_queue_entries: PositiveInt = 200_000
@@ -26,6 +28,13 @@ class Limits(BaseSettings):
     max_population: PositiveInt = 1_000
     max_generations: PositiveInt = 100_000
     max_search_effort: PositiveInt = 2_000_000_000
+
+    @model_validator(mode="before")
+    @classmethod
+    def _extend_to_grants(cls, given: dict[str, object]) -> dict[str, object]:
+        """A limit on users or services that is set holds for /grants too, unless its own is."""
+        shared = {"max_grants_users": "max_users", "max_grants_services": "max_services"}
+        return {own: given[name] for own, name in shared.items() if name in given} | given
 
     @staticmethod
     def variable(name: str) -> str:

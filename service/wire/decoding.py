@@ -48,9 +48,11 @@ def _check_density(text: bytes, limits: Limits) -> int:
     def count(character: bytes) -> int:
         return int(np.count_nonzero(characters == ord(character)))
 
-    rows = limits.max_subcarriers + limits.max_services + limits.max_users
+    services = max(limits.max_services, limits.max_grants_services)
+    users = max(limits.max_users, limits.max_grants_users)
+    rows = limits.max_subcarriers + services + users
     most_commas = limits.max_gains + 12 * rows
-    most_containers = 4 * rows + limits.max_relays * limits.max_users
+    most_containers = 4 * rows + limits.max_relays * users
     colons = count(b":")
     # A body too short to pass a limit is spared the count. A container takes two brackets.
     if (
