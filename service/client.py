@@ -66,7 +66,7 @@ class LocalClient:
         from service.workers.runner import run_job
         from service.workers.warm_up import warm_up_aloud
 
-        warm_up_aloud()
+        warm_up_aloud(route)
         reply = run_job(Job(route, body, _limits(tuple(_settings())), time.monotonic()))
         document: Document = orjson.loads(reply.body)
         if reply.status != 200:

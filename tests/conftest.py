@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from service.lab.own_service import free_port, own_service
-from service.workers.warm_up import warm_up
+from service.workers.warm_up import warm_up_aloud
 from tests.servers import serving
 
 settings.register_profile(
@@ -19,18 +19,18 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _compiled_kernels_and_default_settings():
+def _default_settings():
     with pytest.MonkeyPatch.context() as patch:
         for name in os.environ.keys() - {"MTWF_CACHE_DIR"}:
             if name.startswith("MTWF_"):
                 patch.delenv(name)
-        warm_up()
         yield
 
 
 @pytest.fixture(scope="session")
 def server():
     """A real server with default settings, for the tests that do it no harm."""
+    warm_up_aloud()
     with own_service({"MTWF_WORKERS": "2"}) as service:
         yield service
 

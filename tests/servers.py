@@ -12,6 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.workloads import Size, make_request
 from service.lab.own_service import own_service, stopping
+from service.workers.warm_up import warm_up_aloud
 
 # Searches until a time limit stops it.
 ENDLESS = make_request(Size(300, 2, 8), algorithm="mtwf", population=60, generations=100_000)
@@ -23,6 +24,7 @@ def serving(*, log=None, wait_for="/readyz", **settings):
 
     Unless told otherwise it has one worker for everything. None stands for a setting's default.
     """
+    warm_up_aloud()
     settings = {"workers": 1, "frame_workers": 0} | settings
     environment = {f"MTWF_{name.upper()}": str(v) for name, v in settings.items() if v is not None}
     with (

@@ -36,8 +36,9 @@ def main() -> None:
     lifeline.start()
     configure_logging()
 
+    from service.numerics.dispatch import IS_JIT_DISABLED
     from service.workers.runner import run_job
-    from service.workers.warm_up import IS_JIT_DISABLED, is_compiled, warm_up
+    from service.workers.warm_up import is_compiled, warm_up
 
     was_compiled = is_compiled()
     if not was_compiled and not IS_JIT_DISABLED:

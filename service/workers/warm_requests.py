@@ -12,7 +12,6 @@ from service.workers.runner import run_job
 
 
 def warm_schedule() -> None:
-    """Without the proof, which takes the kernels of /allocate."""
     _run("schedule", SCHEDULE | {"options": {"prove": False}})
     _run("schedule", SCHEDULE | {"services": [], "options": {"prove": False}})
     node = {"send_w": 1e-5, "receive_w": 1e-5, "idle_w": 0}
@@ -20,6 +19,7 @@ def warm_schedule() -> None:
     moving = _wider_frame() | {"motion": [{"doppler_hz": 10}]}
     _run("schedule", moving)
     _run("schedule", moving | {"modem": {"subcarrier_spacing_hz": 15000}})
+    _run("schedule", SCHEDULE | {"options": {"prove": True}})
 
 
 def warm_grants() -> None:
@@ -32,10 +32,6 @@ def warm_grants() -> None:
         _run("grants", GRANTS | {"carrier": GRANTS["carrier"] | {"slots": slots}, "services": due})
 
 
-def warm_proof() -> None:
-    _run("schedule", SCHEDULE | {"options": {"prove": True}})
-
-
 def warm_allocate() -> None:
     _run("evaluate", EVALUATE)
     # With three subcarriers and no tolerance, the search goes through each of its stages.
@@ -45,6 +41,9 @@ def warm_allocate() -> None:
     _run("allocate", _tight_cell())
     _run("allocate", _cell_with_a_dead_link())
     _run("allocate", ALLOCATE | {"options": {"algorithm": "mga", "generations": 1}})
+
+
+WARM_UPS = {"allocate": warm_allocate, "grants": warm_grants, "schedule": warm_schedule}
 
 
 def _run(operation: Operation, body: dict[str, Any]) -> Any:

@@ -1,48 +1,43 @@
-"""Compile or load every kernel, so that no request waits for one. Runs as a module, too."""
+"""Compile or load the kernels of some routes, or of all, so that no request waits for one.
 
-import contextlib
+Runs as a module, too, with the routes as its arguments.
+"""
+
 import functools
 import sys
 
-import numba
-
-from service.numerics.compiled import cache_directory
-from service.workers.kernel_cache import filling, is_whole
-from service.workers.second_compiler import compiling_schedules
-from service.workers.warm_requests import warm_allocate, warm_grants, warm_proof, warm_schedule
-
-IS_JIT_DISABLED = bool(vars(numba.config)["DISABLE_JIT"])  # Then there is nothing to compile.
+from service.numerics.dispatch import IS_JIT_DISABLED
+from service.workers.seals import is_sealed, sealing
+from service.workers.second_compiler import compiling
+from service.workers.warm_requests import WARM_UPS
 
 
-def is_compiled() -> bool:
-    directory = cache_directory()
-    return directory is not None and is_whole(directory)
+def is_compiled(*routes: str) -> bool:
+    return not IS_JIT_DISABLED and all(map(is_sealed, _with_kernels(routes)))
 
 
-def warm_up() -> None:
+def warm_up(*routes: str) -> None:
     if IS_JIT_DISABLED:
         return
-    with _sole_compiler():
-        with compiling_schedules(cache_directory()):
-            warm_allocate()
-            warm_grants()
-        warm_schedule()
-        warm_proof()
+    missing = [route for route in _with_kernels(routes) if not is_sealed(route)]
+    with compiling(missing[:0:-1]):  # From the other end.
+        for route in _with_kernels(routes):
+            with sealing(route):
+                WARM_UPS[route]()
 
 
 @functools.cache
-def warm_up_aloud() -> None:
+def warm_up_aloud(*routes: str) -> None:
     """For commands: fill or mend the cache, once, and say why that takes a while."""
-    if not IS_JIT_DISABLED and not is_compiled():
-        print("Compiling the solver, once; this takes a few minutes.", file=sys.stderr)
-        warm_up()
+    if not IS_JIT_DISABLED and not is_compiled(*routes):
+        print("Compiling the solver, once; this takes a minute or two.", file=sys.stderr)
+        warm_up(*routes)
 
 
-def _sole_compiler() -> contextlib.AbstractContextManager[None]:
-    """Let one process fill an empty or damaged cache while the others wait to read it."""
-    directory = cache_directory()
-    return contextlib.nullcontext() if directory is None or is_compiled() else filling(directory)
+def _with_kernels(routes: tuple[str, ...]) -> list[str]:
+    """/evaluate runs on the kernels of /allocate."""
+    return [route if route in WARM_UPS else "allocate" for route in routes or WARM_UPS]
 
 
 if __name__ == "__main__":
-    warm_up_aloud()
+    warm_up_aloud(*sys.argv[1:])

@@ -4,29 +4,21 @@ import os
 import subprocess
 import sys
 
-import pytest
-
-from service.workers.cores import usable_cores
 from tests.support import ROOT
 
-PROGRAM = """
-import gc
-from numba.core.dispatcher import Dispatcher
-from service.numerics.compiled import cache_directory
-from service.workers.second_compiler import compiling_schedules
-from service.workers.warm_requests import warm_schedule
 
-with compiling_schedules(cache_directory()):
-    pass
-warm_schedule()
-kernels = [k for k in gc.get_objects() if isinstance(k, Dispatcher)]
-stats = [k.stats for k in kernels if k.__module__.startswith("service.scheduling")]
-print(any(s.cache_hits for s in stats), any(s.cache_misses for s in stats))
-"""
+def test_the_first_grants_compiles_no_other_route_and_the_second_nothing(tmp_path):
+    def grants():
+        command = [sys.executable, "-m", "mtwf", "grants", "examples/grants.json"]
+        environment = os.environ | {"MTWF_CACHE_DIR": str(tmp_path)}
+        done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, check=True)
+        return done.stderr, {file: file.stat().st_mtime_ns for file in tmp_path.rglob("*code")}
 
+    said, files = grants()
 
-@pytest.mark.skipif(usable_cores() < 2, reason="one core gets no second compiler")
-def test_the_second_compiler_leaves_no_kernel_of_the_scheduler_to_the_first(tmp_path):
-    environment = os.environ | {"MTWF_CACHE_DIR": str(tmp_path)}
-    output = subprocess.check_output([sys.executable, "-c", PROGRAM], cwd=ROOT, env=environment)
-    assert output == b"True False\n"
+    assert b"Compiling" in said
+    modules = " ".join(file.parent.name for file in files)
+    assert "service.scheduling.standard" in modules
+    assert "service.solver" not in modules
+    assert "two_way" not in modules
+    assert grants() == (b"", files)

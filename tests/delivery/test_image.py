@@ -109,7 +109,7 @@ def test_the_image_serves_without_compiling(image, tmp_path, has_avx2):
         pytest.skip("needs a CPU with AVX2")
     (run, config), port, log = image, free_port(), tmp_path / "log"
     inside = [*run, "env", "MTWF_HOST=127.0.0.1", f"MTWF_PORT={port}", "MTWF_WORKERS=1"]
-    inside += ["NUMBA_DEBUG_CACHE=1", "PYTHONUNBUFFERED=1"]  # Says what it loads and what it saves.
+    inside += ["PYTHONUNBUFFERED=1"]
     inside += [] if has_avx2 else ["NUMBA_ENABLE_AVX=0"]  # As Numba sees a host that lacks it.
 
     def is_healthy():
@@ -129,11 +129,13 @@ def test_the_image_serves_without_compiling(image, tmp_path, has_avx2):
         assert {worker.uids().effective for worker in workers} == {10001}
 
     assert_holds(request, response.json())
-    assert "data loaded" in log.read_text()
-    assert "data saved" not in log.read_text()
+    assert "worker ready" in log.read_text()
+    assert "compiling" not in log.read_text()
     code = (
-        "import service.numerics.compiled as c; print(c.cache_directory(), c.current_target()[1])"
+        "from service.workers.warm_up import is_compiled;"
+        "from service.numerics.cpu_target import current_target;"
+        "print(is_compiled(), current_target()[1])"
     )
-    directory, cpu = output(*inside, "python", "-c", code).split()
-    assert f"data loaded from '{directory}/" in log.read_text()
+    is_compiled, cpu = output(*inside, "python", "-c", code).split()
+    assert is_compiled == "True"
     assert cpu == ("x86-64-v3" if has_avx2 else "generic")

@@ -1,30 +1,13 @@
 import os
 import subprocess
 import sys
-import tempfile
 
 import orjson
 import pytest
 
 from schemas.examples import ALLOCATE
-from service.numerics import compiled
+from service.numerics.fingerprints import with_imports
 from tests.support import ROOT, allocate
-
-
-def test_a_read_only_cache_is_copied_to_a_private_directory(tmp_path, monkeypatch):
-    find_directory = compiled.cache_directory.__wrapped__
-    monkeypatch.setenv("MTWF_CACHE_DIR", str(tmp_path / "baked"))
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    baked = find_directory()
-    (baked / "solver").mkdir()
-    (baked / "solver/kernel.nbc").write_text("code")
-    monkeypatch.setattr(compiled, "_is_writable", lambda _: False)  # Modes would not stop root.
-
-    copy = find_directory()
-
-    assert copy == tmp_path / f"mtwf-kernels-{os.getuid()}" / baked.name
-    assert (copy / "solver/kernel.nbc").read_text() == "code"
-    assert copy.parent.stat().st_mode & 0o077 == 0
 
 
 def test_the_fingerprint_covers_all_that_a_kernel_imports(tmp_path):
@@ -40,7 +23,7 @@ def test_the_fingerprint_covers_all_that_a_kernel_imports(tmp_path):
     for name, text in files.items():
         (root / name).write_text(text)
 
-    covered = {name.removeprefix("service.") for name in compiled.kernel_sources(root)}
+    covered = {file.stem for file in with_imports([root / "hot.py"], root)}
 
     assert covered == {"hot", "shapes", "deep", "tuning"}
 

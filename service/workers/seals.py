@@ -1,0 +1,59 @@
+"""Whether the cache holds all of a route's kernels. A seal lists the files that its warm-up ran."""
+
+import contextlib
+import functools
+import json
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from service.numerics import kernel_cache
+from service.numerics.dispatch import files_in_use
+from service.numerics.fingerprints import ROOT, fingerprint, with_imports
+
+# A route's kernels are in these files, or in what they import.
+SOURCES = {
+    "allocate": ("solver/**/*.py", "model/evaluation.py"),
+    "schedule": ("scheduling/two_way/**/*.py", "solver/rates_bound.py"),
+    "grants": ("scheduling/standard/**/*.py",),
+}
+
+
+def is_sealed(route: str) -> bool:
+    seal = kernel_cache.read(_name(route))
+    return seal is not None and all(map(kernel_cache.read, json.loads(seal)))
+
+
+@contextlib.contextmanager
+def sealing(route: str) -> Iterator[None]:
+    """Call the route's kernels in this block. Other processes wait, to spare them the same work."""
+    with _lock(route):
+        if not is_sealed(route):
+            yield
+            own = with_imports(_sources(route))
+            files = [name for name, source in files_in_use.items() if source in own]
+            kernel_cache.write(_name(route), json.dumps(files).encode())
+            return
+    yield
+
+
+@contextlib.contextmanager
+def _lock(route: str) -> Iterator[None]:
+    directory = kernel_cache.cache_directory()
+    with contextlib.ExitStack() as stack:
+        if directory and sys.platform != "win32" and not is_sealed(route):
+            import fcntl
+
+            with contextlib.suppress(OSError):
+                lock = stack.enter_context((directory / f"{_name(route)}.lock").open("w"))
+                fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+def _name(route: str) -> str:
+    return f"{route}-{fingerprint(*_sources(route))}.seal"
+
+
+@functools.cache
+def _sources(route: str) -> list[Path]:
+    return [file for pattern in SOURCES[route] for file in ROOT.glob(pattern)]
