@@ -5,11 +5,10 @@ result = lab.emulate(preset="5g", users=8, frames=500, schedulers=["schedule", "
 
 import argparse
 import contextlib
+import io
 import os
-import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from pydantic import BaseModel
@@ -21,17 +20,17 @@ try:
     from matplotlib.figure import Figure
 
     from service import client, errors
-    from service.cli import emulate as emulate_command
-    from service.cli import plot as plot_command
-    from service.cli import scenario as scenario_command
-    from service.cli import sweep as sweep_command
-    from service.cli import sweeping
-    from service.cli.arguments import AddCommand
-    from service.cli.emulation import emulation
-    from service.cli.keywords import parse_keywords
+    from service.cli.plot import chosen_figure
     from service.lab.emulator.result import Emulation
     from service.lab.emulator.schedulers import SCHEDULERS
+    from service.lab.experiments.cell_spec import ScenarioSpec
+    from service.lab.experiments.flags import Spec
+    from service.lab.experiments.running import emulation
+    from service.lab.experiments.scenario import scenario as write_scenario
+    from service.lab.experiments.spec import ExperimentSpec, PlotSpec, SweepSpec
+    from service.lab.sources import InMemory
     from service.lab.sweep.result import Sweep
+    from service.lab.sweep.running import sweep as run_sweep
 except ImportError as error:
     if (error.name or "").partition(".")[0] in ("service", "schemas"):
         raise ImportError(
@@ -48,25 +47,24 @@ Scheduler = Callable[[dict[str, Any]], Mapping[str, Any] | BaseModel | None]
 """From one frame's request to its answer, or to None for a silent frame."""
 
 _Given = Mapping[str, Any] | BaseModel | str | os.PathLike[str]  # A document, or its file.
+_Spec = TypeVar("_Spec", bound=Spec)
+_Experiment = TypeVar("_Experiment", bound=ExperimentSpec)
 _DOCUMENTS = ("file", "answer", "supply")
 _ARRAYS = ("bs_relay", "user_relay", "trace")
 
 
 def scenario(**flags: Any) -> dict[str, Any]:
     """A request for /allocate, as `mtwf scenario` writes it. Channels may be arrays."""
-    with _options(scenario_command.register, flags) as options:
-        return scenario_command.chosen_request(options)
+    with _client_errors():
+        return write_scenario(_spec(ScenarioSpec(), flags))
 
 
 def emulate(
     file: _Given | None = None, *, schedulers: Sequence[str | Scheduler] = (), **flags: Any
 ) -> Emulation:
     """Run the schedulers on the same packets and channels. Only `output` makes it write files."""
-    with _options(emulate_command.register, {"file": file, **flags}, schedulers) as options:
-        found = emulation(options)
-    if options.output:
-        found.save(options.output)
-    return found
+    with _client_errors():
+        return emulation(_experiment(ExperimentSpec, file, schedulers, flags))
 
 
 def sweep(
@@ -85,40 +83,42 @@ def sweep(
         if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
             raise ArgumentError(f"vary: {name} needs a list of values")
         varied[name] = list(values)
-    with _options(sweep_command.register, {"file": file, **flags}, schedulers) as options:
-        return sweeping.sweep(options, varied)
+    with _client_errors():
+        return run_sweep(_experiment(SweepSpec, file, schedulers, flags), varied)
 
 
 def plot(request: _Given, answer: _Given | None = None, **flags: Any) -> Figure:
     """Draw a request's answer, which is solved now unless it is given. `output` saves it."""
-    with _options(plot_command.register, {"file": request, "answer": answer, **flags}) as options:
-        return plot_command.chosen_figure(options)
+    with _client_errors():
+        spec = _spec(PlotSpec(), {"file": request, "answer": answer, **flags})
+        return chosen_figure(argparse.Namespace(**vars(spec)))
+
+
+def _spec(defaults: _Spec, flags: dict[str, Any]) -> _Spec:
+    return defaults.with_keywords({name: _as_file(name, value) for name, value in flags.items()})
+
+
+def _experiment(
+    kind: type[_Experiment], file: _Given | None, schedulers: Any, flags: dict[str, Any]
+) -> _Experiment:
+    if schedulers and "scheduler" in flags:
+        raise ArgumentError("schedulers: is given twice, also as scheduler")
+    names, functions = _part_schedulers(schedulers or flags.get("scheduler") or ())
+    return _spec(kind(functions=functions), flags | {"file": file, "scheduler": names or None})
 
 
 @contextlib.contextmanager
-def _options(
-    register: Callable[[AddCommand], None],
-    flags: dict[str, Any],
-    schedulers: Sequence[str | Scheduler] = (),
-) -> Iterator[argparse.Namespace]:
-    """What the command would parse. Within this, its errors become the client's."""
-    if schedulers and "scheduler" in flags:
-        raise ArgumentError("schedulers: is given twice, also as scheduler")
-    names, functions = _part_schedulers(schedulers or flags.pop("scheduler", None) or ())
-    with tempfile.TemporaryDirectory() as folder:
-        keywords = {name: _as_file(name, value, Path(folder)) for name, value in flags.items()}
-        try:
-            options = parse_keywords(register, keywords | ({"scheduler": names} if names else {}))
-            options.functions, options.output = functions, flags.get("output") and options.output
-            yield options
-        except client.RefusalError as refusal:
-            raise RefusalError(refusal.problem) from None
-        except client.UnreachableError as error:
-            raise UnreachableError(error.detail) from None
-        except errors.MtwfError as error:
-            failure = (ArgumentError if error.status < 500 else Error)(error.detail)
-            failure.code = error.code
-            raise failure from error.__cause__
+def _client_errors() -> Iterator[None]:
+    try:
+        yield
+    except client.RefusalError as refusal:
+        raise RefusalError(refusal.problem) from None
+    except client.UnreachableError as error:
+        raise UnreachableError(error.detail) from None
+    except errors.MtwfError as error:
+        failure = (ArgumentError if error.status < 500 else Error)(error.detail)
+        failure.code = error.code
+        raise failure from error.__cause__
 
 
 def _part_schedulers(given: Any) -> tuple[list[str], dict[str, Scheduler]]:
@@ -137,14 +137,12 @@ def _part_schedulers(given: Any) -> tuple[list[str], dict[str, Scheduler]]:
     return names, functions
 
 
-def _as_file(name: str, value: Any, folder: Path) -> Any:
-    """Documents and arrays go through files, and so meet the same checks as a command's."""
+def _as_file(name: str, value: Any) -> Any:
     if name in _DOCUMENTS and isinstance(value, Mapping | BaseModel):
         fields = dict(value if isinstance(value, Mapping) else value.model_dump(exclude_none=True))
-        path = folder / ("request.json" if name == "file" else f"{name}.json")
-        path.write_bytes(to_body(fields)[0] if "bs_relay" in fields else encode(fields))
-        return path
+        body = to_body(fields)[0] if "bs_relay" in fields else encode(fields)
+        return InMemory("request.json" if name == "file" else f"{name}.json", body)
     if name in _ARRAYS and isinstance(value, np.ndarray):
-        np.save(folder / f"{name}.npy", value)
-        return folder / f"{name}.npy"
+        np.save(stream := io.BytesIO(), value)
+        return InMemory(f"{name}.npy", stream.getvalue())
     return value

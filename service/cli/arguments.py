@@ -1,36 +1,17 @@
 """What the commands share: reading their arguments, and printing."""
 
 import argparse
-import contextlib
-import math
 import sys
-from collections.abc import Callable, Iterator
-from contextvars import ContextVar
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, TypeVar
 
-from service.errors import InvalidRequestError, MtwfError
-from service.lab.text import printable
-from service.settings import Limits
+from service.lab.experiments.flags import Flag, Spec, bounded, dashed
+from service.lab.sources import note, read_bytes, read_object
+
+__all__ = ["AddCommand", "add_flags", "bounded", "note", "read_bytes", "read_object", "show"]
 
 AddCommand = Callable[[str, str], argparse.ArgumentParser]
-Number = TypeVar("Number", int, float)
-
-_gathered: ContextVar[list[str] | None] = ContextVar("notes", default=None)
-
-
-def bounded(kind: type[Number], least: float, most: float = math.inf) -> Callable[[str], Number]:
-    """An argument type for a finite number within limits."""
-
-    def parse(text: str) -> Number:
-        value = kind(text)
-        if not least <= value <= most or value == math.inf:
-            span = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
-            raise argparse.ArgumentTypeError(f"must be {span}")
-        return value
-
-    parse.__name__ = kind.__name__  # For argparse's "invalid int value".
-    return parse
+AnySpec = TypeVar("AnySpec", bound=Spec)
 
 
 def show(text: str) -> None:
@@ -39,35 +20,40 @@ def show(text: str) -> None:
     print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
-def note(text: str) -> None:
-    if (gathered := _gathered.get()) is None:
-        print(printable(f"mtwf: {text}"), file=sys.stderr)
+def add_flags(
+    parser: argparse.ArgumentParser, model: type[AnySpec], **defaults: str
+) -> Callable[[argparse.Namespace], AnySpec]:
+    """One for each field. Returns what makes the model from the parsed arguments."""
+    flags = model.flags()
+    parser.set_defaults(words={})
+    for part in model.__mro__:
+        group = parser.add_argument_group(part.__doc__)
+        for name in [name for name in vars(part) if name in flags]:
+            _add_flag(group, name, flags.pop(name), defaults.get(name, getattr(model, name)))
+    return lambda options: model().with_keywords(defaults | options.words)
+
+
+def _add_flag(group: argparse._ArgumentGroup, name: str, flag: Flag, default: Any) -> None:
+    class Keep(argparse.Action):
+        def __call__(self, _parser: Any, options: Any, words: Any, _flag: Any = None) -> None:
+            if flag.gathers:
+                words = options.words.get(name, []) + words
+            options.words = options.words | {name: flag.reads is bool or words}
+
+    def checked(word: str) -> str:
+        flag.read(word)
+        return word
+
+    shape: dict[str, Any] = {"nargs": "?" if name == "file" else "+" if flag.is_list else None}
+    if flag.reads is bool:
+        shape = {"nargs": 0}
+    elif callable(flag.reads):
+        shape |= {"type": checked, "metavar": flag.metavar}
     else:
-        gathered.append(text)
-
-
-@contextlib.contextmanager
-def gathered_notes() -> Iterator[list[str]]:
-    """Within this, the thread's notes go to the list."""
-    notes: list[str] = []
-    token = _gathered.set(notes)
-    try:
-        yield notes
-    finally:
-        _gathered.reset(token)
-
-
-def read_bytes(file: str) -> bytes:
-    return sys.stdin.buffer.read() if file == "-" else Path(file).read_bytes()
-
-
-def read_object(file: str) -> dict[str, Any]:
-    from service.wire.decoding import decode_json
-
-    try:
-        document = decode_json(read_bytes(file), Limits())
-    except MtwfError as error:
-        raise type(error)(f"{file}: {error.detail}") from None
-    if not isinstance(document, dict):
-        raise InvalidRequestError(f"{file} must hold a JSON object")
-    return document
+        shape |= {"type": str.lower, "choices": list(flag.reads), "metavar": "NAME"}
+        flag = flag._replace(summary=f"{flag.summary}: {', '.join(flag.reads)}")
+    names = {"file": ["file"], "output": ["-o", "--output"]}.get(name, [dashed(name)])
+    summary = flag.summary + (
+        "" if default is None or default is False else " (default: %(default)s)"
+    )
+    group.add_argument(*names, action=Keep, default=default, help=summary or None, **shape)

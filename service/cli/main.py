@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from pydantic import ValidationError
 
-from service.cli import answer, emulate, energy, plot, scenario, serve, study, sweep
+from service.cli import answer, lab, plot, serve, study
 from service.errors import MtwfError
 from service.lab.text import printable
 
@@ -35,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     def add_command(name: str, summary: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
-    for module in (serve, answer, scenario, plot, emulate, sweep, energy, study):
+    for module in (serve, answer, plot, lab, study):
         module.register(add_command)
     options = parser.parse_args(arguments)
     try:

@@ -10,8 +10,10 @@ import h5py
 import numpy as np
 import pytest
 
-from service.cli import channel_flags
+from service.cli.arguments import add_flags
 from service.errors import InvalidRequestError
+from service.lab.experiments.cell_spec import OwnCellSpec, TraceSpec
+from service.lab.experiments.own_channels import chosen_gains, chosen_trace
 
 RNG = np.random.default_rng(5)
 DB = np.round(RNG.normal(-105, 5, (3, 8)), 2)
@@ -69,13 +71,10 @@ def _in_a_folder(tmp_path, monkeypatch):
 
 def read(source, flags, as_trace):
     parser = argparse.ArgumentParser()
-    channel_flags.add_reserve_flag(parser)
     if as_trace:
-        channel_flags.add_trace_flags(parser)
-        return channel_flags.chosen_trace(parser.parse_args(["--trace", source, *flags]))
-    channel_flags.add_file_flags(parser)
-    parser.set_defaults(bs_relay=source, user_relay=[source], bandwidth_hz=1e6)
-    return channel_flags.chosen_gains(parser.parse_args(flags))[0]
+        return chosen_trace(add_flags(parser, TraceSpec, trace=source)(parser.parse_args(flags)))
+    spec = add_flags(parser, OwnCellSpec, bs_relay=source, user_relay=source, bandwidth_hz="1e6")
+    return chosen_gains(spec(parser.parse_args(flags)))[0]
 
 
 def ends(content, flags="", as_trace=False):

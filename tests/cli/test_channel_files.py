@@ -14,12 +14,14 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 from scipy.sparse import csc_array
 
-from service.cli.channel_flags import add_reserve_flag, add_trace_flags, chosen_trace
+from service.cli.arguments import add_flags
 from service.cli.main import main
 from service.errors import InvalidRequestError
 from service.lab.channels import mat_file
 from service.lab.channels.reader import read_cell
 from service.lab.channels.stored import Declared
+from service.lab.experiments.cell_spec import TraceSpec
+from service.lab.experiments.own_channels import chosen_trace
 
 RNG = np.random.default_rng(3)
 USERS = 1e-5 * RNG.normal(size=(4, 3, 8, 2)) @ [1, 1j]
@@ -265,9 +267,8 @@ def trace(content, flags=""):
         np.save("trace.npy", content)
         content = "trace.npy"
     parser = argparse.ArgumentParser()
-    add_trace_flags(parser)
-    add_reserve_flag(parser)
-    return chosen_trace(parser.parse_args(["--trace", content, *flags.split()]))
+    spec = add_flags(parser, TraceSpec)
+    return chosen_trace(spec(parser.parse_args(["--trace", content, *flags.split()])))
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,7 @@ from service.lab.channels.headings import (
 )
 from service.lab.channels.mat_file import read_mat_file
 from service.lab.channels.stored import Declared, Note, StoredArray, listed
+from service.lab.sources import Source, read_bytes
 from service.wire.faults import excerpt
 
 Arrays = dict[str, np.ndarray | None]  # None for what is not plain numbers.
@@ -26,12 +27,12 @@ MOST_NAMES_LISTED = 20
 FREQUENCY_WORDS = {"f", "freq", "freqs", "frequency", "frequencies", "cfr", "csi", "ctf", "ofdm"}
 
 
-def read_stored(source: str, declared: Declared, note: Note) -> StoredArray:
+def read_stored(source: Source, declared: Declared, note: Note) -> StoredArray:
     """`source` is a file, or FILE:NAME for one of several arrays or columns in it."""
     file, name = source, None
-    if ":" in source and not Path(source).exists():
+    if isinstance(source, str) and ":" in source and not Path(source).exists():
         file, name = source.rsplit(":", 1)
-    content, suffix = Path(file).read_bytes(), Path(file).suffix.lower()
+    content, suffix = read_bytes(file), Path(str(file)).suffix.lower()
     is_npz = content.startswith(b"PK") and (suffix == ".npz" or b".npy" in content[:300])
     if not is_npz:
         refuse_foreign_format(content, suffix)

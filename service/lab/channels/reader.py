@@ -30,6 +30,7 @@ from service.lab.channels.stored import (
     sizes_text,
 )
 from service.lab.channels.units import as_power_gains
+from service.lab.sources import Source
 from service.numerics.arrays import Floats
 from service.wire.faults import excerpt
 
@@ -39,14 +40,14 @@ MOST_RANGES_LISTED = 12
 
 @dataclass(frozen=True)
 class _Reading:
-    source: str
+    source: Source
     gains: Floats
     labels: dict[str, Labels]
 
 
 def read_cell(
-    bs_source: str,
-    user_sources: Sequence[str],
+    bs_source: Source,
+    user_sources: Sequence[Source],
     declared: Declared,
     reserved: Sequence[int],
     note: Note,
@@ -66,7 +67,7 @@ def read_cell(
 
 
 def read_trace(
-    source: str,
+    source: Source,
     declared: Declared,
     reserved: Sequence[int],
     note: Note,
@@ -84,7 +85,7 @@ def read_trace(
 
 
 def _read(
-    source: str,
+    source: Source,
     stored: StoredArray,
     axes: Axes,
     wanted: Sequence[str],

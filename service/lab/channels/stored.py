@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from service.errors import InvalidRequestError
+from service.lab.sources import Source
 from service.wire.faults import excerpt
 
 Note = Callable[[str], None]
@@ -43,7 +44,7 @@ class Declared:
 
 
 @contextlib.contextmanager
-def about(source: str, note: Note) -> Iterator[Note]:
+def about(source: Source, note: Note) -> Iterator[Note]:
     """Puts the file's name before each notice and refusal."""
     try:
         with np.errstate(invalid="ignore"):  # Damage can leave NaNs that signal.

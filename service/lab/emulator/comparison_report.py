@@ -1,8 +1,6 @@
-"""A comparison of schedulers as one HTML page."""
+"""A comparison of schedulers, for the terminal and the page."""
 
 from collections.abc import Mapping
-
-from matplotlib.figure import Figure
 
 from service.lab.emulator.comparison_charts import draw_awake, draw_course, draw_delays, draw_totals
 from service.lab.emulator.comparison_text import (
@@ -15,10 +13,10 @@ from service.lab.emulator.comparison_text import (
     summary_table,
     unsatisfied_table,
 )
-from service.lab.emulator.page import definitions, html_table, image, page, paragraph
 from service.lab.emulator.schedulers import described
 from service.lab.emulator.supply_text import detail_tables
-from service.lab.plots.style import house_style
+from service.lab.report import Part, Picture, Remark, Report, Table, Terms
+from service.lab.text import ENERGY_KEY
 
 TOTALS_KEY = (
     "Every scheduler gets the same packets and channels. Each dot is a user, at the late share of "
@@ -34,42 +32,24 @@ COURSE_KEY = (
 )
 
 
-def comparison_html(comparison: Comparison, settings: Mapping[str, str]) -> str:
+def comparison_report(comparison: Comparison, settings: Mapping[str, str]) -> Report:
     outcomes, frame_s = comparison.outcomes, comparison.frame_s
-    with house_style():
-        totals = _picture(draw_totals(outcomes), "Energy and satisfied users", TOTALS_KEY)
-        delays = _picture(draw_delays(outcomes), "Delay", DELAYS_KEY)
-        awake = _picture(draw_awake(outcomes, frame_s), "Who is awake when", AWAKE_KEY)
-        course = _picture(draw_course(outcomes, frame_s), "Queues and power over time", COURSE_KEY)
     header, rows = summary_table(outcomes)
-    sections = [
-        *(paragraph(caveat, "warning") for caveat in caveats(comparison)),
-        *totals,
-        *delays,
-        *awake,
-        "<h2>The run</h2>",
-        definitions(settings),
-        html_table(header, rows, text_columns=1),
-    ]
-    for heading, (cells, text_columns) in detail_tables(outcomes).items():
-        sections += [f"<h2>{heading}</h2>", html_table(*cells, text_columns=text_columns)]
     user_header, user_rows = unsatisfied_table(comparison)
-    if user_rows:
-        sections += [
-            f"<h2>{UNSATISFIED_HEADING}</h2>",
-            html_table(user_header, user_rows, text_columns=len(user_header) - 1),
-            definitions(causes_in(user_rows)),
-        ]
     schedulers = [described(outcome.scheduler) for outcome in outcomes]
-    sections += [
-        *course,
-        "<h2>Schedulers</h2>",
-        definitions({scheduler.label: scheduler.summary for scheduler in schedulers}),
-        "<h2>Terms</h2>",
-        definitions({name: text for name, text in COLUMNS.items() if name in header}),
-    ]
-    return page(conclusion(outcomes), sections)
-
-
-def _picture(figure: Figure | None, heading: str, key: str) -> list[str]:
-    return [f"<h2>{heading}</h2>", image(figure, heading), paragraph(key, "key")] if figure else []
+    parts: tuple[Part, ...] = (
+        *(Remark(caveat, "warning") for caveat in caveats(comparison)),
+        Picture("Energy and satisfied users", lambda: draw_totals(outcomes), TOTALS_KEY),
+        Picture("Delay", lambda: draw_delays(outcomes), DELAYS_KEY),
+        Picture("Who is awake when", lambda: draw_awake(outcomes, frame_s), AWAKE_KEY),
+        Terms("The run", settings),
+        Table("", header, rows),
+        *detail_tables(outcomes),
+        Table(UNSATISFIED_HEADING, user_header, user_rows, len(user_header) - 1),
+        Terms("", causes_in(user_rows)),
+        Remark(f"Energy per bit: {ENERGY_KEY}."),
+        Picture("Queues and power over time", lambda: draw_course(outcomes, frame_s), COURSE_KEY),
+        Terms("Schedulers", {scheduler.label: scheduler.summary for scheduler in schedulers}),
+        Terms("Terms", {name: text for name, text in COLUMNS.items() if name in header}),
+    )
+    return Report("mtwf emulation", conclusion(outcomes), parts)

@@ -8,9 +8,9 @@ import numpy as np
 
 from service.lab.emulator.outcome import LATE_SHARE_ALLOWED, FlowOutcome, Outcome
 from service.lab.emulator.schedulers import OURS, SCHEDULERS, described
-from service.lab.emulator.supply_text import Table, detail_tables
+from service.lab.emulator.supply_text import Cells
 from service.lab.emulator.tuning import SATISFIED_SHARE
-from service.lab.text import ENERGY_KEY, si, table
+from service.lab.text import ENERGY_KEY, si
 
 LEAST_BUDGETS_PER_RUN = 10
 NO_CAUSE = "none given"
@@ -53,23 +53,6 @@ class Comparison:
     user_names: Sequence[str]
     frame_s: float
     longest_budget_s: float  # 0 if all traffic is best effort.
-
-
-def comparison_text(comparison: Comparison) -> str:
-    header, rows = unsatisfied_table(comparison)
-    unsatisfied = [table(header, rows, text_columns=len(header) - 1), ""] if rows else []
-    causes = [f"{cause}: {text}" for cause, text in causes_in(rows).items()]
-    sections = [
-        table(*summary_table(comparison.outcomes), text_columns=1),
-        *(
-            f"{heading}:\n{table(*cells, text_columns=text_columns)}"
-            for heading, (cells, text_columns) in detail_tables(comparison.outcomes).items()
-        ),
-        "\n".join([f"{UNSATISFIED_HEADING}:", *unsatisfied, *causes]) if rows else "",
-        "\n".join([f"Energy per bit: {ENERGY_KEY}.", *caveats(comparison)]),
-        conclusion(comparison.outcomes),
-    ]
-    return "\n\n".join(filter(None, sections))
 
 
 def conclusion(outcomes: Sequence[Outcome]) -> str:
@@ -127,14 +110,14 @@ def caveats(comparison: Comparison) -> list[str]:
     return found
 
 
-def summary_table(outcomes: Sequence[Outcome]) -> Table:
+def summary_table(outcomes: Sequence[Outcome]) -> Cells:
     """Without the columns that no scheduler has a figure for."""
     rows = [_summary_cells(outcome) for outcome in outcomes]
     header = [name for name in rows[0] if any(row[name] != "-" for row in rows)]
     return header, [[row[name] for name in header] for row in rows]
 
 
-def unsatisfied_table(comparison: Comparison) -> Table:
+def unsatisfied_table(comparison: Comparison) -> Cells:
     """For the service, which alone gives a cause in each frame."""
     flows_by_user = collections.defaultdict(list)
     for outcome in comparison.outcomes:

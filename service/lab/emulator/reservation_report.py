@@ -1,4 +1,4 @@
-"""Emulated runs as one HTML page that needs no other file."""
+"""Emulated reservations, for the terminal and the page."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from service.lab.emulator.page import definitions, folded, html_table, image, page, paragraph
 from service.lab.emulator.reservation_run import FlowReport, RunReport
 from service.lab.emulator.reservation_text import (
     HEADER,
@@ -17,43 +16,26 @@ from service.lab.emulator.reservation_text import (
     short_run_warning,
     totals,
 )
-from service.lab.plots.style import house_style, in_units, label, new_figure
+from service.lab.plots.style import in_units, label, new_figure
+from service.lab.report import Part, Picture, Remark, Report, Table, Terms
 from service.lab.text import SENDING_SHARE
 
 MOST_FLOWS_SHOWN = 24
 
 
-def report_html(runs: Sequence[RunReport], settings: Mapping[str, str], frame_s: float) -> str:
-    with house_style():
-        delays = image(_draw_delays(runs), "Measured, predicted and target delay of each flow")
-        loop = image(_draw_loop(runs, frame_s), "Power over time, and the latency of requests")
-    return page(
-        conclusion(runs),
-        [
-            definitions(settings),
-            f"<h2>Delays</h2>{delays}{paragraph(KEY)}",
-            *map(_run_section, runs),
-            f"<h2>The control loop</h2>{loop}",
-        ],
-    )
-
-
-def _run_section(run: RunReport) -> str:
-    flows = html_table(
-        HEADER,
-        [flow_cells(flow) for flow in run.flows],
-        text_columns=TEXT_COLUMNS,
-        missed_rows={row for row, flow in enumerate(run.flows) if flow.verdict == "MISSED"},
-    )
-    if len(run.flows) > MOST_FLOWS_SHOWN:
-        flows = folded(f"All {len(run.flows)} flows", flows)
-    warning = short_run_warning(run)
-    return (
-        f"<h2>Rates sized by {run.queue_model}</h2>"
-        + (paragraph(f"Warning: {warning}.", "warning") if warning else "")
-        + flows
-        + definitions(totals(run))
-    )
+def reservation_report(
+    runs: Sequence[RunReport], settings: Mapping[str, str], frame_s: float
+) -> Report:
+    parts: list[Part] = [Terms("The run", settings), Picture("Delays", lambda: _draw_delays(runs))]
+    for run in runs:
+        rows, heading = [*map(flow_cells, run.flows)], f"Rates sized by {run.queue_model}"
+        missed = {row for row, flow in enumerate(run.flows) if flow.verdict == "MISSED"}
+        fold = f"All {len(rows)} flows" if len(rows) > MOST_FLOWS_SHOWN else ""
+        parts += [Table(heading, HEADER, rows, TEXT_COLUMNS, missed, fold), Terms("", totals(run))]
+        if warning := short_run_warning(run):
+            parts.append(Remark(f"Warning: {warning}.", "warning"))
+    parts += [Remark(KEY), Picture("The control loop", lambda: _draw_loop(runs, frame_s))]
+    return Report("mtwf emulation", conclusion(runs), parts)
 
 
 def _delay_over_target(flow: FlowReport) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from service.lab.emulator.delay_estimates import CONFIDENCE, Estimate
 from service.lab.emulator.reservation_run import FlowReport, RunReport
-from service.lab.text import ENERGY_KEY, SENDING_SHARE, printable, si, table
+from service.lab.text import ENERGY_KEY, SENDING_SHARE, si
 
 TEXT_COLUMNS = 2
 MOST_FLOWS_NAMED = 8
@@ -41,14 +41,6 @@ def _verdicts(run: RunReport) -> str:
             f"{len(run.flows)} flows, and {count['MISSED']} miss their target"
         )
     return f"sized by {run.queue_model}, {kept} of {len(run.flows)} flows keep their target"
-
-
-def run_text(run: RunReport) -> str:
-    rows = [flow_cells(flow) for flow in run.flows]
-    lines = [f"{name:<18}{printable(text)}" for name, text in totals(run).items()]
-    warning = [printable(f"warning: {text}") for text in filter(None, [short_run_warning(run)])]
-    flows = table(HEADER, rows, text_columns=TEXT_COLUMNS)
-    return "\n".join([f"Rates sized by {run.queue_model}", "", flows, "", *lines, *warning])
 
 
 def flow_cells(flow: FlowReport) -> list[str]:

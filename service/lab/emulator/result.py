@@ -2,9 +2,11 @@
 
 import json
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
+
+from service.lab.report import Report
 
 Row = dict[str, Any]
 
@@ -12,13 +14,13 @@ Row = dict[str, Any]
 class Emulation:
     """`str()` gives the summary that `mtwf emulate` prints."""
 
-    def __init__(self, results: dict[str, Any], summary: str, page: Callable[[], str]) -> None:
+    def __init__(self, results: dict[str, Any], report: Report) -> None:
         self.results = results
         """All that results.json holds."""
-        self._summary, self._page = summary, page
+        self._report = report
 
     def __str__(self) -> str:
-        return self._summary
+        return self._report.text()
 
     def rows(self) -> list[Row]:
         """One for each scheduler or queue model. Nested names are joined: `supply.mean_w`."""
@@ -28,7 +30,7 @@ class Emulation:
         """Write results.json and report.html."""
         Path(folder).mkdir(parents=True, exist_ok=True)
         Path(folder, "results.json").write_text(json.dumps(self.results, indent=1))
-        Path(folder, "report.html").write_text(self._page(), encoding="utf-8")
+        Path(folder, "report.html").write_text(self._report.html(), encoding="utf-8")
 
 
 def _flat(fields: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -5,25 +5,24 @@ from collections.abc import Sequence
 from service.lab.emulator.meter import STATES
 from service.lab.emulator.outcome import Outcome
 from service.lab.emulator.schedulers import described
+from service.lab.report import Table
 from service.lab.text import si
 
-Table = tuple[list[str], list[list[str]]]
+Cells = tuple[list[str], list[list[str]]]
 
 NODE_LABELS = {"bs": "base station", "relays": "relays", "users": "users"}
 
 
-def detail_tables(outcomes: Sequence[Outcome]) -> dict[str, tuple[Table, int]]:
-    """By heading, each with its number of text columns. Those without rows are left out."""
-    tables = {
-        "Supply power in W, by node and state": (_states(outcomes), 2),
-        "Share of the time awake": (_awake(outcomes), 1),
-        "Delay: median / 98th percentile": (_delays(outcomes), 1),
-        "Answers that broke a rule, and so carried nothing": (_violations(outcomes), 3),
-    }
-    return {heading: entry for heading, entry in tables.items() if entry[0][1]}
+def detail_tables(outcomes: Sequence[Outcome]) -> list[Table]:
+    return [
+        Table("Supply power in W, by node and state", *_states(outcomes), 2),
+        Table("Share of the time awake", *_awake(outcomes)),
+        Table("Delay: median / 98th percentile", *_delays(outcomes)),
+        Table("Answers that broke a rule, and so carried nothing", *_violations(outcomes), 3),
+    ]
 
 
-def _states(outcomes: Sequence[Outcome]) -> Table:
+def _states(outcomes: Sequence[Outcome]) -> Cells:
     rows = [
         [described(o.scheduler).label, label, *(f"{w:.2f}" for w in (*watts, sum(watts)))]
         for o in outcomes
@@ -34,7 +33,7 @@ def _states(outcomes: Sequence[Outcome]) -> Table:
     return ["scheduler", "node", *STATES, "total"], rows
 
 
-def _awake(outcomes: Sequence[Outcome]) -> Table:
+def _awake(outcomes: Sequence[Outcome]) -> Cells:
     rows = [
         [described(o.scheduler).label]
         + [f"{100 * s:.0f} %" for s in (o.supply.bs_awake_share, *o.supply.relay_awake_share)]
@@ -45,7 +44,7 @@ def _awake(outcomes: Sequence[Outcome]) -> Table:
     return ["scheduler", "base station", *(f"relay {relay}" for relay in relays)], rows
 
 
-def _delays(outcomes: Sequence[Outcome]) -> Table:
+def _delays(outcomes: Sequence[Outcome]) -> Cells:
     kinds = list(dict.fromkeys(kind for outcome in outcomes for kind in outcome.delays))
     rows = [[described(o.scheduler).label, *(_delay(o, kind) for kind in kinds)] for o in outcomes]
     return ["scheduler", *kinds], rows if kinds else []
@@ -57,7 +56,7 @@ def _delay(outcome: Outcome, kind: str) -> str:
     return " / ".join("late" if s is None else si(s, "s", 3) for s in (delay.median_s, delay.p98_s))
 
 
-def _violations(outcomes: Sequence[Outcome]) -> Table:
+def _violations(outcomes: Sequence[Outcome]) -> Cells:
     rows = [
         [described(outcome.scheduler).label, code, violation.first, str(violation.frames)]
         for outcome in outcomes

@@ -5,14 +5,14 @@ import functools
 import hashlib
 import inspect
 import json
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import cloudpickle
 
 import service
 from service.lab.emulator.result import Row
+from service.lab.experiments.spec import ExperimentSpec
+from service.lab.sources import InMemory, Source
 
 FILE_FLAGS = ("file", "supply", "trace", "packets")
 
@@ -41,14 +41,15 @@ class Journal:
             self._path.unlink(missing_ok=True)
 
 
-def run_key(flags: Mapping[str, Any], scheduler: str) -> str:
+def run_key(spec: ExperimentSpec, scheduler: str) -> str:
     """It changes with the flags, the files that they name, the scheduler, and mtwf itself."""
+    flags = vars(spec)
     plain = {name: value for name, value in flags.items() if name not in (*FILE_FLAGS, "functions")}
     digest = hashlib.sha256(repr((sorted(plain.items()), scheduler, _own_code())).encode())
     for flag in FILE_FLAGS:
         for name in flags[flag] if isinstance(flags[flag], list) else [flags[flag]]:
             digest.update(f"{flag}={name and _content(name)}".encode())
-    for function in flags["functions"].values():
+    for function in spec.functions.values():
         digest.update(cloudpickle.dumps(function))  # One from a module is pickled by its name.
         digest.update(
             _content(getattr(inspect.getmodule(function), "__file__", None) or "").encode()
@@ -56,8 +57,10 @@ def run_key(flags: Mapping[str, Any], scheduler: str) -> str:
     return digest.hexdigest()
 
 
-def _content(name: str) -> str:
+def _content(name: Source) -> str:
     """`name` may end in :ARRAY, or be no file's at all."""
+    if isinstance(name, InMemory):
+        return hashlib.sha256(name.content).hexdigest()
     for path, rest in ((name, ""), name.rpartition(":")[::2]):
         if Path(path).is_file():
             status = Path(path).stat()

@@ -1,63 +1,33 @@
-"""`mtwf energy`."""
+"""The day of a cell of two-way relays: its kWh, and the relays that are worth keeping."""
 
-import argparse
 import math
-from typing import TYPE_CHECKING
+from argparse import ArgumentTypeError
+
+from tqdm import tqdm
 
 from schemas.requests import AllocateRequest
-from service.cli.arguments import AddCommand, bounded, show
-from service.cli.cell_flags import chosen_cell
-from service.cli.scenario import add_scenario_flags, chosen_scenario
-from service.cli.supply_flags import add_supply_flags, chosen_supply
 from service.client import connect
 from service.errors import InvalidRequestError
 from service.lab.channels.stored import ranges_text
+from service.lab.emulator.channel import Channel, with_gains
+from service.lab.emulator.comparison import run_scheduler
+from service.lab.emulator.experiment import Conditions, new_experiment
+from service.lab.emulator.relay_worth import Day, Period, Removal, prune_relays
+from service.lab.experiments.flags import bounded
+from service.lab.experiments.scenario import chosen_scenario
+from service.lab.experiments.spec import DaySpec
 from service.lab.text import si, table
 from service.wire.faults import validate
-
-if TYPE_CHECKING:
-    from service.lab.emulator.relay_worth import Day, Removal
 
 NIGHT_HOURS, USERS_PER_NIGHT_USER = 8, 8
 
 
-def register(add_command: AddCommand) -> None:
-    parser = add_command("energy", "find a cell's kWh a day, and the relays that are worth keeping")
-    parser.add_argument("--url", help="ask this service instead of solving in this process")
-    group = parser.add_argument_group("the day")
-    group.add_argument(
-        "--day",
-        type=_period,
-        nargs="+",
-        metavar="HOURS:USERS",
-        help="for how many hours the first so many users have traffic, such as 8:4 16:32 "
-        "(default: an eighth of them for 8 hours, and all for 16)",
-    )
-    group.add_argument(
-        "--frames",
-        type=bounded(int, 1, 10**7),
-        default=300,
-        metavar="N",
-        help="of 10 ms, emulated for each period (default: %(default)s)",
-    )
-    add_supply_flags(group, "3gpp")
-    add_scenario_flags(parser)
-    parser.set_defaults(run=run)
-
-
-def run(options: argparse.Namespace) -> None:
-    from tqdm import tqdm
-
-    from service.lab.emulator.channel import Channel, with_gains
-    from service.lab.emulator.comparison import run_scheduler
-    from service.lab.emulator.experiment import Conditions, new_experiment
-    from service.lab.emulator.relay_worth import Day, Period, prune_relays
-
-    supply, (scenario, gains) = chosen_supply(options), chosen_scenario(options)
-    users, relays, kinds = len(gains) - 1, gains.shape[1], chosen_cell(options).traffic
-    periods = [Period(*period) for period in _chosen_day(options, users)]
+def relay_day(spec: DaySpec) -> str:
+    supply, (scenario, gains) = spec.supply_profile(), chosen_scenario(spec)
+    users, relays, kinds = len(gains) - 1, gains.shape[1], spec.preset_cell().traffic
+    periods = [Period(*period) for period in _chosen_day(spec, users)]
     with (
-        connect(options.url) as client,
+        connect(spec.url) as client,
         tqdm(total=(1 + relays) * len(periods), unit="run", disable=None, leave=False) as progress,
     ):
 
@@ -66,7 +36,7 @@ def run(options: argparse.Namespace) -> None:
             for period in periods:
                 load = [period.active_users]
                 conditions = Conditions(
-                    options.frames, seed=options.seed, supply=supply, active_users=load
+                    spec.frames, seed=spec.seed, supply=supply, active_users=load
                 )
                 experiment = new_experiment(request, Channel(gains[:, kept]), conditions, kinds)
                 outcomes.append(run_scheduler(experiment, "schedule", client))
@@ -81,20 +51,20 @@ def run(options: argparse.Namespace) -> None:
         _relays_text(whole, removals),
         _conclusion(whole, best),
     )
-    show("\n\n".join(filter(None, sections)))
+    return "\n\n".join(filter(None, sections))
 
 
 def _period(text: str) -> tuple[float, int]:
     try:
         hours, users = text.split(":")
         return bounded(float, 0, 24)(hours), bounded(int, 0)(users)
-    except ValueError:
-        raise argparse.ArgumentTypeError("must be HOURS:USERS, such as 8:4") from None
+    except (ValueError, ArgumentTypeError):
+        raise InvalidRequestError(f"--day must be HOURS:USERS, such as 8:4, not {text}") from None
 
 
-def _chosen_day(options: argparse.Namespace, users: int) -> list[tuple[float, int]]:
+def _chosen_day(spec: DaySpec, users: int) -> list[tuple[float, int]]:
     night = NIGHT_HOURS, math.ceil(users / USERS_PER_NIGHT_USER)
-    day: list[tuple[float, int]] = options.day or [night, (24 - NIGHT_HOURS, users)]
+    day = [*map(_period, spec.day or ())] or [night, (24 - NIGHT_HOURS, users)]
     if not math.isclose(hours := sum(period[0] for period in day), 24):
         raise InvalidRequestError(f"--day has {hours:g} hours, but must have 24")
     if (most := max(period[1] for period in day)) > users:
@@ -102,7 +72,7 @@ def _chosen_day(options: argparse.Namespace, users: int) -> list[tuple[float, in
     return day
 
 
-def _periods_text(whole: "Day", best: "Day") -> str:
+def _periods_text(whole: Day, best: Day) -> str:
     rows = [
         [f"{period.hours:g}", str(period.active_users)]
         + [
@@ -123,7 +93,7 @@ def _periods_text(whole: "Day", best: "Day") -> str:
     return table(header, rows, text_columns=0)
 
 
-def _unsatisfied_text(whole: "Day") -> str:
+def _unsatisfied_text(whole: Day) -> str:
     return "\n".join(
         f"Not satisfied at {period.active_users} active users: user {ranges_text(late)}."
         for period, outcome in zip(whole.periods, whole.outcomes, strict=True)
@@ -131,7 +101,7 @@ def _unsatisfied_text(whole: "Day") -> str:
     )
 
 
-def _relays_text(whole: "Day", removals: "list[Removal]") -> str:
+def _relays_text(whole: Day, removals: list[Removal]) -> str:
     verdicts = {removal.relay: _verdict(removal) for removal in removals}
     rows = [
         [str(relay), *verdicts.get(relay, ("keep", "no relay is left"))]
@@ -150,7 +120,7 @@ def _verdict(removal: "Removal") -> tuple[str, str]:
     )
 
 
-def _conclusion(whole: "Day", best: "Day") -> str:
+def _conclusion(whole: Day, best: Day) -> str:
     opening = f"The cell draws {whole.kwh:.2f} kWh a day."
     if best is whole:
         return f"{opening} Every relay is worth keeping."

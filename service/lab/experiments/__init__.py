@@ -1,0 +1,1 @@
+"""From the typed description of an experiment to its run."""
