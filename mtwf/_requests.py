@@ -13,7 +13,7 @@ from pydantic import BaseModel
 from mtwf._errors import ArgumentError
 from mtwf._gains import to_channels
 from mtwf._http import Document
-from mtwf.answers import SubcarrierAllocation
+from mtwf.answers import Booked, SubcarrierAllocation
 
 Fields = Mapping[str, Any]
 
@@ -61,6 +61,8 @@ class GrantsKeywords(TypedDict, total=False):
     retransmissions: Sequence[Fields] | None
     supply: Fields | None
     asleep: Sequence[Fields] | None
+    booked: Sequence[Booked | Fields] | None
+    slices: Sequence[Fields] | None
     options: Fields | None
 
 
@@ -94,6 +96,8 @@ def as_dict(name: str, fields: object) -> Document:
 
 def as_plain(value: object) -> Any:
     """As the service read it: JSON's own values. For a part of a request that has been sent."""
+    if value is None or type(value) in (int, float, str):
+        return value
     return json.loads(json.dumps(value, default=_plain))
 
 

@@ -117,6 +117,28 @@ class SlotGrant(_Fields):
     bler: float
     power_w: float
     retransmission: str | None = None
+    layers: int | None = None
+    reserved_mcs: int | None = None
+    control_slot: int | None = None
+    aggregation_level: int | None = None
+    feedback_slot: int | None = None
+
+
+class WorkingSlot(_Fields):
+    slot: int
+    direction: str
+    antenna_share: float
+
+
+class Booked(_Fields):
+    slot: int
+    kind: str
+    user: str
+    relay: int | None = None
+    first_block: int | None = None
+    blocks: int | None = None
+    power_w: float | None = None
+    antenna_share: float | None = None
 
 
 class Grants(_Fields):
@@ -127,6 +149,9 @@ class Grants(_Fields):
     unserved: list[Unserved]
     sleep: list[OrderedSleep] | None = None
     supply_j: SupplyEnergy | None = None
+    slots: list[WorkingSlot] | None = None
+    booked: list[Booked] | None = None
+    forwarding_relays: list[int] | None = None
     state: str
     warnings: list[Notice]
     solve_time_s: float

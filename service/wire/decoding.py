@@ -18,7 +18,7 @@ MAX_FIELDS_PER_OBJECT = 64
 
 def decode_json(body: bytes, limits: Limits) -> Any:
     """NaN and ±Infinity are let through, for validation to accept or to name their place."""
-    enforce(limits, "max_body_bytes", len(body), "", "bytes in the body")
+    enforce(limits, "max_body_bytes", len(body), "", "bytes or more in the body")
     text = _as_utf8(body)
     colons = _check_density(text, limits)
     try:

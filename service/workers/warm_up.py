@@ -27,10 +27,15 @@ def warm_up(*routes: str) -> None:
 
 
 @functools.cache
-def warm_up_aloud(*routes: str) -> None:
-    """For commands: fill or mend the cache, once, and say why that takes a while."""
+def warm_up_aloud(*routes: str, loads: bool = False) -> None:
+    """Fill or mend the cache, once, and say why that takes a while.
+
+    With `loads`, kernels that are cached are loaded too, so that no time limit pays for that.
+    """
     if not IS_JIT_DISABLED and not is_compiled(*routes):
         print("Compiling the solver, once; this takes a minute or two.", file=sys.stderr)
+        warm_up(*routes)
+    elif loads:
         warm_up(*routes)
 
 
