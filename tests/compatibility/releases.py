@@ -1,9 +1,12 @@
-"""The files that the releases wrote: dad2e90 in v1/ and abfe52a in v2/. Never make them again."""
+"""The files that the releases wrote. Never make them again.
+
+v1/ is of dad2e90, v2/ of abfe52a and v3/ of 136b865.
+"""
 
 import json
 from pathlib import Path
 
-V1, V2 = Path(__file__).parent / "v1", Path(__file__).parent / "v2"
+V1, V2, V3 = (Path(__file__).parent / name for name in ("v1", "v2", "v3"))
 
 
 def stored(release, name):
@@ -13,8 +16,9 @@ def stored(release, name):
 def released_surface():
     """A later release's file holds only the entries that it added or widened."""
     surface = stored(V1, "surface")
-    for part, entries in stored(V2, "surface").items():
-        surface[part] = surface.get(part, {}) | entries if isinstance(entries, dict) else entries
+    for release in (V2, V3):
+        for part, new in stored(release, "surface").items():
+            surface[part] = surface.get(part, {}) | new if isinstance(new, dict) else new
     return surface
 
 

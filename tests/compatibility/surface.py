@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 import mtwf
 import mtwf.answers
+import mtwf.lab
 from service import errors
 from service.cli.main import main
 from service.settings import Settings
@@ -89,14 +90,33 @@ def package():
     }
 
 
+def lab():
+    """The same for `mtwf.lab`, whose further keywords are the commands' flags."""
+    names = {name: getattr(mtwf.lab, name) for name in mtwf.lab.__all__}
+    for kind in ("Emulation", "Sweep"):
+        for name, method in inspect.getmembers(names[kind], inspect.isfunction):
+            if not name.startswith("_"):
+                names[f"{kind}.{name}"] = method
+    return {
+        name: _named_arguments(value) if inspect.isfunction(value) else {}
+        for name, value in names.items()
+    }
+
+
 def _arguments(function):
-    arguments = {}
-    for place, (name, argument) in enumerate(inspect.signature(function).parameters.items()):
+    arguments = _named_arguments(function)
+    for argument in inspect.signature(function).parameters.values():
         if argument.kind is argument.VAR_KEYWORD:
             (keywords,) = typing.get_args(argument.annotation)
             required = keywords.__required_keys__
             arguments |= {name: {"required": name in required} for name in keywords.__annotations__}
-        elif name != "self":
+    return arguments
+
+
+def _named_arguments(function):
+    arguments = {}
+    for place, (name, argument) in enumerate(inspect.signature(function).parameters.items()):
+        if name != "self" and argument.kind is not argument.VAR_KEYWORD:
             arguments[name] = {} if argument.kind is argument.KEYWORD_ONLY else {"place": place}
             if argument.default is not argument.empty:
                 arguments[name]["default"] = argument.default

@@ -9,6 +9,7 @@ from tests.compatibility import surface
 from tests.compatibility.releases import V1, assert_keeps, released_surface, stored
 
 RELEASED = released_surface()
+ANSWERS = {*dir(responses), "GrantsResponse", "SlotGrant"}
 
 
 def test_routes_and_operation_ids(http):
@@ -17,14 +18,13 @@ def test_routes_and_operation_ids(http):
 
 def test_schema_fields(http):
     fields = surface.schema_fields(http.get("/openapi.json").json())
-    answers = set(dir(responses))
     models = {name.partition(".")[0] for name in RELEASED["fields"]}
     for name, field in fields.items():
         model, was_required = (
             name.partition(".")[0],
             RELEASED["fields"].get(name, {}).get("required"),
         )
-        if model in models - answers:  # A request may need less than it did, never more.
+        if model in models - ANSWERS:  # A request may need less than it did, never more.
             assert was_required or not field["required"], name
             field["required"] = was_required
     assert_keeps(fields, RELEASED["fields"])
@@ -34,11 +34,11 @@ def test_the_enums_of_answers_gain_no_values(http):
     """Some generated clients fail on one. `algorithm` only repeats what the caller asked for."""
     fields = surface.schema_fields(http.get("/openapi.json").json())
     for name, field in RELEASED["fields"].items():
-        if name.partition(".")[0] in dir(responses) and name != "AllocateResponse.algorithm":
+        if name.partition(".")[0] in ANSWERS and name != "AllocateResponse.algorithm":
             assert set(fields[name].get("enum", ())) == set(field.get("enum", ())), name
 
 
-@pytest.mark.parametrize("part", ["flags", "settings", "error_codes", "make_targets"])
+@pytest.mark.parametrize("part", ["flags", "settings", "error_codes", "make_targets", "lab"])
 def test_the_command_and_its_surroundings(part):
     assert_keeps(getattr(surface, part)(), RELEASED[part])
 
@@ -55,7 +55,7 @@ def test_python_names(module):
 
 def test_the_package():
     now = surface.package()
-    for call in ("Client.allocate", "Client.evaluate", "Client.schedule"):
+    for call in ("Client.allocate", "Client.evaluate", "Client.schedule", "Client.grants"):
         for name, keyword in now[call].items():  # A call may need less than it did, never more.
             was_required = RELEASED["package"][call].get(name, {}).get("required")
             assert was_required or not keyword["required"], f"{call} {name}"
