@@ -1,5 +1,6 @@
 """A /schedule request to a frame, and a schedule to the JSON values of its answer."""
 
+from schemas.scenario import Radio
 from schemas.schedule import ScheduleRequest
 from service.model.evaluation import Finding, node_power_w
 from service.model.problem import DIRECTIONS
@@ -7,18 +8,20 @@ from service.scheduling.two_way.frame import Frame, Grant, Rows, Schedule
 from service.scheduling.two_way.sleeping import supply_j
 from service.settings import Limits
 from service.wire.answers import Document, to_node_power
-from service.wire.cell import service_users, to_cell
+from service.wire.cell import NODE_KINDS, service_users, to_cell
 from service.wire.motion import to_motion
 from service.wire.numerology import on_the_carrier, to_margins, to_modem
 from service.wire.queues import Waiting, to_queues, to_queues_answer
 from service.wire.supply import to_budgets, to_supply, to_supply_answer
+from service.wire.unheeded import refuse_unheeded
 from service.wire.users import UserIndex
 
 
 def to_frame(
     request: ScheduleRequest, limits: Limits, warnings: list[Finding]
 ) -> tuple[Frame, Waiting, UserIndex]:
-    cell = to_cell(request, limits)
+    refuse_unheeded(request)
+    cell = to_cell(_with_supplys_efficiencies(request), limits)
     ids: list[str | None] = [user.id for user in request.channels.users or ()]
     users = UserIndex(ids or [None] * cell.user_count, "channels.users")
     owners = service_users(request.services, request, cell, limits)
@@ -33,6 +36,14 @@ def to_frame(
     budgets = to_budgets(request, owners, len(users.ids), request.frame_s, warnings)
     frame = Frame(cell, request.frame_s, waiting.queues, modem, margin, supply, budgets, motion)
     return frame, waiting, users
+
+
+def _with_supplys_efficiencies(request: ScheduleRequest) -> ScheduleRequest:
+    nodes = {kind: getattr(request.supply, kind, None) for kind in NODE_KINDS}
+    given = {f"{kind}_efficiency": n.efficiency for kind, n in nodes.items() if n and n.efficiency}
+    if not given:
+        return request
+    return request.model_copy(update={"radio": (request.radio or Radio()).model_copy(update=given)})
 
 
 def _unused_with_a_modem(request: ScheduleRequest) -> list[Finding]:

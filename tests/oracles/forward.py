@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.oracles import nr
-from tests.oracles.window_meter import assert_supply_holds
+from tests.oracles.window_meter import assert_supply_holds, efficiency
 
 
 def forward_snrs(request, row, user):
@@ -134,5 +134,5 @@ def _assert_within_the_caps(request, answer, node_w):
     for (kind, name), power_w in node_w.items():
         cap_w = (kind == "user" and own_caps.get(name)) or radio.get(f"{kind}_max_power_w")
         assert power_w <= (cap_w or math.inf) * (1 + 1e-12)
-    drawn_w = sum(w / radio.get(f"{kind}_efficiency", 1) for (kind, _), w in node_w.items())
+    drawn_w = sum(w / efficiency(request, kind) for (kind, _), w in node_w.items())
     assert answer["total_power_w"] == pytest.approx(drawn_w, rel=1e-9, abs=0)

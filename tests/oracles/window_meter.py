@@ -5,6 +5,11 @@ import pytest
 NO_SUPPLY = {"send_w": 0, "receive_w": 0, "idle_w": 0}
 
 
+def efficiency(request, kind):
+    in_radio = request.get("radio", {}).get(f"{kind}_efficiency", 1)
+    return request.get("supply", {}).get(kind, {}).get("efficiency", in_radio)
+
+
 def assert_supply_holds(request, answer):
     """No node works asleep, every sleep is allowed, and `supply_j` is what a meter would read."""
     users = [user["id"] for user in request["channels"].get("users", [])] or [None]
@@ -27,7 +32,7 @@ def _node_j(request, answer, kind, name):
     power_w, half_s = sum(row[f"{kind}_power_w"] for row in rows), answer["active_s"] / 2
     send_s = half_s * (power_w > 0)
     receive_s = half_s * any(row[f"{sender}_power_w"] for row in rows for sender in heard)
-    energy_j = half_s * power_w / request.get("radio", {}).get(f"{kind}_efficiency", 1)
+    energy_j = half_s * power_w / efficiency(request, kind)
     energy_j += send_s * figures["send_w"] + receive_s * figures["receive_w"]
 
     idle_s, busy = frame_s - send_s - receive_s, []
