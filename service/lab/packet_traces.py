@@ -1,6 +1,5 @@
 """Recorded traffic from a CSV file: when each packet arrives, its size, and its direction."""
 
-import math
 import os
 import re
 from pathlib import Path
@@ -10,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from service.errors import InvalidRequestError
-from service.lab.channels.csv_cells import Row, bad_cell, number, split_rows
-from service.lab.channels.csv_headings import column_headings, part_headings
+from service.lab.channels.csv_cells import Row, bad_cell
+from service.lab.channels.log_table import LARGEST_VALUE, clock_times_s, numbers, read_log
 from service.lab.channels.packet_headings import (
     BITS,
+    DIRECTIONS,
     GAP_AFTER,
     SECONDS,
     TIME,
@@ -25,11 +25,7 @@ from service.lab.text import si
 from service.numerics.arrays import Floats
 from service.wire.faults import excerpt
 
-DIRECTIONS = dict.fromkeys(("downlink", "down", "dl"), "downlink") | dict.fromkeys(
-    ("uplink", "up", "ul"), "uplink"
-)
 MOST_DISORDER_S = 1e-3  # Capturing on several cores swaps packets by less.
-LARGEST_VALUE = 1e20  # Nanoseconds since 1970 fit, and sums stay finite.
 
 
 class PacketTrace(NamedTuple):
@@ -41,7 +37,7 @@ class PacketTrace(NamedTuple):
 def read_packet_trace(path: str | os.PathLike[str], note: Note = lambda _: None) -> PacketTrace:
     """`note` is told what was read, assumed and passed over."""
     with about(str(path), note) as say:
-        headings, rows = _table(Path(path).read_bytes(), say)
+        headings, rows = read_log(Path(path).read_bytes(), say)
         columns = packet_columns(headings, rows, say)
         direction = _directions(rows, columns.direction)
         arrival_s = _arrivals_s(rows, columns, direction, say)
@@ -60,38 +56,8 @@ def read_packet_trace(path: str | os.PathLike[str], note: Note = lambda _: None)
         return trace
 
 
-def _table(content: bytes, note: Note) -> tuple[list[str], list[Row]]:
-    above, below = part_headings(split_rows(content, may_be_one_column=False), None, note)
-    rows = [row for row in below if row.cells and not row.is_remark]
-    if remarks := [row.line for row in below if row.is_remark]:
-        if remarks[0] < rows[-1].line:
-            raise InvalidRequestError(
-                f"line {remarks[0]} is a remark among the packets, as before a second trace; "
-                "save each trace in a file of its own, or delete that line"
-            )
-        note(f"passed over as remarks: line {ranges_text(remarks, 8)}")
-    width = max(len(row.cells) for row in [*rows[:1], *above[-2:]] if not row.is_remark)
-    for row in rows:
-        if len(row.cells) > width:
-            raise InvalidRequestError(
-                f"line {row.line} has {len(row.cells)} cells, but the table has {width} columns"
-            )
-    rows = [row._replace(cells=row.cells + [""] * (width - len(row.cells))) for row in rows]
-    return column_headings(above, rows), rows
-
-
-def _numbers(rows: list[Row], column: int, least: float) -> Floats:
-    values = [number(row.cells[column]) for row in rows]
-    for row, value in zip(rows, values, strict=True):
-        if not isinstance(value, float) or math.isnan(value):
-            raise bad_cell(row, column, "is not a number")
-        if not least <= value <= LARGEST_VALUE:
-            raise bad_cell(row, column, "is negative" if value < 0 else "is too large")
-    return np.array(values)
-
-
 def _sizes(rows: list[Row], column: int) -> Floats:
-    sizes = _numbers(rows, column, 0)
+    sizes = numbers(rows, column, 0)
     for row, size in zip(rows, sizes, strict=True):
         if size % 1 or re.fullmatch(r"[1-9][0-9]{0,2}[.,]000", row.cells[column]):
             raise bad_cell(row, column, "is no size; write it whole, with no thousands separator")
@@ -110,15 +76,17 @@ def _directions(rows: list[Row], column: int | None) -> NDArray[np.str_]:
 def _arrivals_s(
     rows: list[Row], columns: PacketColumns, direction: NDArray[np.str_], note: Note
 ) -> Floats:
-    values = _numbers(rows, columns.time, -LARGEST_VALUE if columns.time_kind == TIME else 0)
-    if columns.time_unit is None:
+    least = -LARGEST_VALUE if columns.time_kind == TIME else 0
+    clock_s = clock_times_s(rows, columns.time) if columns.time_kind == TIME else None
+    values = numbers(rows, columns.time, least) if clock_s is None else clock_s
+    if columns.time_unit is None and clock_s is None:
         if not (values % 1).any():
             raise InvalidRequestError(
                 f"column {columns.time + 1} holds whole numbers, and its heading gives no unit; "
                 "add s, ms, us or ns to the heading"
             )
         note(f"column {columns.time + 1} gives no unit, and is taken as seconds")
-    unit_s = SECONDS[columns.time_unit or "s"]
+    unit_s = SECONDS[columns.time_unit or "s"] if clock_s is None else 1.0
     if columns.time_kind != TIME:
         gaps = np.append(0, values[:-1]) if columns.time_kind == GAP_AFTER else values
         return np.cumsum(gaps) * unit_s

@@ -39,6 +39,14 @@ def read_bytes(source: Source) -> bytes:
     return sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
 
 
+def read_part(source: Source) -> tuple[bytes, str, str | None]:
+    """The content, the file's suffix, and the NAME of FILE:NAME."""
+    file, name = source, None
+    if isinstance(source, str) and ":" in source and not Path(source).exists():
+        file, name = source.rsplit(":", 1)
+    return read_bytes(file), Path(str(file)).suffix.lower(), name
+
+
 def read_object(source: Source) -> dict[str, Any]:
     from service.wire.decoding import decode_json
 

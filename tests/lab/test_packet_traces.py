@@ -38,6 +38,11 @@ def read(tmp_path_factory):
         "frame.time_delta,frame.time_relative,frame.len\n0,0,1200\n.02,.02,60\n.03,.05,1500",
         '"No.","Time","Source","Length","Info"\n"1","0.00","10.0.0.1","1200",""\n'
         '"2","0.02","10.0.0.1","60","Len=18; a"\n"3","0.05","10.0.0.1","1500","443 > 5 1|2; b"',
+        "Time\t1stSym\tsize\n0.1\t2\t1200\n0.12\t2\t60\n0.15\t2\t1500",
+        "time,bytes\n2024-05-31 23:59:59.99,1200\n2024-06-01 00:00:00.01,60\n"
+        "2024-06-01 00:00:00.040000000,1500",
+        "Time;Length\n9:59:59,98;1200\n10:00:00;60\n10:00:00,03;1500",
+        "time_s,src,dst,bytes\n0,a,phone,1200\n0.02,b,phone,60\n0.05,a,phone,1500",
         ",time_s,bytes\n0,-0.01,0\n1,0,1200.0\n2,0.02,60.0\n3,0.05,1500.0",
         "# time_s bytes\n0e0 1.2e3\n2e-2 6e1\n5e-2 1.5e3".encode("utf-16"),
     ],
@@ -86,6 +91,9 @@ def test_directions_that_are_listed_in_turn_are_merged(read, heading):
         ("time_s,bytes,dir\n0,1,up\n0.5,2,out", "line 3, column 3: 'out' is none of"),
         ("time_s,bytes,ip.src\n0,1,10.0.0.1\n0.5,2,10.0.0.2", "mixed.*direction"),
         ("time_s,bytes,dir,ue\n0,1,up,a\n0.5,2,up,b", "mixed.*a file for each"),
+        ("time_s,bytes,src,dst\n0,1,s,a\n0.5,2,s,b", "'dst' holds 'a', 'b'.*mixed"),
+        ("time_s,bytes,dir,src,dst\n0,1,up,a,s\n0.5,2,down,s,b", "'a', 'b'.*mixed"),
+        ("time,bytes\n01/02/2024 10:00:00,1", "is no time"),
         (struct.pack("<IHH", 0xA1B2C3D4, 2, 4), "pcap.*tshark"),
         (struct.pack(">IHH", 0xA1B23C4D, 2, 4), "pcap.*tshark"),
         (struct.pack("<III", 0x0A0D0D0A, 10, 0x1A2B3C4D), "pcap.*tshark"),
@@ -94,6 +102,11 @@ def test_directions_that_are_listed_in_turn_are_merged(read, heading):
 def test_what_is_damaged_or_ambiguous_is_named(read, content, cause):
     with pytest.raises(InvalidRequestError, match=f"packets.csv: .*{cause}"):
         read(content)
+
+
+def test_one_user_may_talk_to_several_servers_in_both_directions(read):
+    trace = read("time_s,bytes,link,src,dst\n0,1,up,me,a\n0.5,2,down,b,me\n1,2,up,me,c")
+    assert trace.direction.tolist() == ["uplink", "downlink", "uplink"]
 
 
 def test_the_advised_headings_are_read(read):

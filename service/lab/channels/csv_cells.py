@@ -23,6 +23,13 @@ MISSING = {"na", "n/a", "#n/a", "null", "none", "-", "#num!", "#div/0!"} | BROKE
 LONGEST_NUMBER = 100
 LAST_LINES = 5
 REMARK = re.compile(r"\s*(#(?![A-Z/0]+[!A])|%|sep=)")
+MOMENT = re.compile(
+    r"(?:(?P<date>[0-9]{4}[-./][0-9]{1,2}[-./][0-9]{1,2})[ T_])?"
+    r"(?P<clock>[0-9]{1,2}[:.][0-9]{2}[:.][0-9]{2})"
+    r"(?P<rest>(?:[.,][0-9]+)?(?:Z| ?[-+][0-9]{2}:?[0-9]{2})?)"
+)
+DATE_BEFORE_CLOCK = re.compile(r"[0-9]{1,4}[-./][0-9]{1,2}[-./][0-9]{1,4} (?=[0-9]{1,2}:)")
+TWO_HEADINGS = re.compile(r'(?i)"?[^\W\d][^,]*,(?! |"?\W*(db|dbm|lin|linear)\W*$)[^,]+')
 
 
 class Row(NamedTuple):
@@ -41,7 +48,8 @@ def split_rows(content: bytes, *, may_be_one_column: bool = True) -> list[Row]:
         lines = [" ".join(line.split()) for line in lines]
     numeric = [line for line in data if may_be_one_column and re.match(r"\s*[-+]?[0-9]", line)]
     one_number = r"\s*[-+]?[0-9]+(,[0-9]+)?([eE][-+]?[0-9]+)?\s*"
-    if "," in "".join(numeric) and all(re.fullmatch(one_number, line) for line in numeric):
+    is_unclear = "," in "".join(numeric) and all(re.fullmatch(one_number, n) for n in numeric)
+    if is_unclear and not TWO_HEADINGS.fullmatch(data[max(data.index(numeric[0]) - 1, 0)]):
         raise InvalidRequestError(
             "it may be two columns, or one with decimal commas; write decimal points to tell which"
         )
@@ -106,6 +114,7 @@ def _delimiter(lines: list[str]) -> str:
     """That of the last line with a digit, unless it is a footer and finds far fewer numbers."""
     numeric = (line.strip() for line in reversed(lines) if re.search("[0-9]", line))
     last = [re.sub('"[^"]*"', "0", line) for line in itertools.islice(numeric, LAST_LINES)]
+    last = [DATE_BEFORE_CLOCK.sub("", line) for line in last]  # That space parts no cells.
 
     def shown_by(line: str) -> str:
         is_spaced = re.search(r"[0-9ij)] +[-+(]?[0-9]", line)

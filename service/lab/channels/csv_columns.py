@@ -42,6 +42,11 @@ def chosen_values(
         if len(headings) > 1:
             note(f"passed over: {listed([other for other in headings if other != name])}")
         columns, headings = [columns[headings.index(name)]], [name]
+    if cqis := [heading for heading in headings if "cqi" in told.words(heading)]:
+        raise InvalidRequestError(
+            f"{excerpt(cqis[0])} holds CQIs, not gains; for --trace, give them one column "
+            "beside one of times, as in time_s,user,cqi"
+        )
     _refuse_second_table(table, columns, headings, declared)
     values = np.array([[value_at(row, c, declared) for c in columns] for row in table.rows])
     if any("dbm" in told.words(heading) for heading in headings):

@@ -1,6 +1,7 @@
 """Which lines of a CSV file are headings, and which columns are labels."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -32,6 +33,8 @@ from service.lab.channels.stored import (
 )
 from service.wire.faults import excerpt
 
+LIST_OF_NUMBERS = re.compile(r"(?<![\w\]])[\[{]\s*[-+(]?[0-9.][^\s,\]}]*[\s,]+[-+(]?[0-9.]")
+
 
 @dataclass(frozen=True)
 class Table:
@@ -52,6 +55,7 @@ def read_table(content: bytes, declared: Declared, note: Note) -> Table:
     above, below = part_headings(lines, declared.heading_lines, note)
     body = [row for row in below if not row.is_remark]
     filled = [row for row in body if row.cells]
+    _refuse_lists(filled)
     refuse_stray_lines(filled, above, declared)
     filled = _of_one_width(filled, above, declared)
     headings = column_headings(above, filled)
@@ -72,6 +76,16 @@ def read_table(content: bytes, declared: Declared, note: Note) -> Table:
         )
         note(f"passed over as labels: column {', '.join(columns)}")
     return Table(headings, _with_blank_rows(table, body, declared, note), label_axes)
+
+
+def _refuse_lists(rows: list[Row]) -> None:
+    """A bracket would cling to the first and last number, which would then pass for labels."""
+    for row in rows:
+        if LIST_OF_NUMBERS.search(" ".join(row.cells)):
+            raise InvalidRequestError(
+                f"line {row.line} holds a list in brackets; save each gain in a cell of its own, "
+                "and pairs of real and imaginary parts as complex values"
+            )
 
 
 def _of_one_width(rows: list[Row], above: list[Row], declared: Declared) -> list[Row]:

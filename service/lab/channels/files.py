@@ -3,7 +3,6 @@
 import io
 import re
 import zipfile
-from pathlib import Path
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from service.lab.channels.headings import (
 )
 from service.lab.channels.mat_file import read_mat_file
 from service.lab.channels.stored import Declared, Note, StoredArray, listed
-from service.lab.sources import Source, read_bytes
+from service.lab.sources import Source, read_part
 from service.wire.faults import excerpt
 
 Arrays = dict[str, np.ndarray | None]  # None for what is not plain numbers.
@@ -29,10 +28,7 @@ FREQUENCY_WORDS = {"f", "freq", "freqs", "frequency", "frequencies", "cfr", "csi
 
 def read_stored(source: Source, declared: Declared, note: Note) -> StoredArray:
     """`source` is a file, or FILE:NAME for one of several arrays or columns in it."""
-    file, name = source, None
-    if isinstance(source, str) and ":" in source and not Path(source).exists():
-        file, name = source.rsplit(":", 1)
-    content, suffix = read_bytes(file), Path(str(file)).suffix.lower()
+    content, suffix, name = read_part(source)
     is_npz = content.startswith(b"PK") and (suffix == ".npz" or b".npy" in content[:300])
     if not is_npz:
         refuse_foreign_format(content, suffix)

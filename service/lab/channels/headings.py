@@ -11,7 +11,7 @@ INDEX = "index"  # Of a column that numbers or names the rows, without saying wh
 AXIS_BY_WORD = {
     word: axis
     for axis, words in {
-        USERS: "user ue terminal",
+        USERS: "user ue terminal rnti imsi",
         RELAYS: "relay rn",
         SUBCARRIERS: "subcarrier carrier sub sc tone prb rb bin freq frequency hz khz mhz ghz",
         SNAPSHOTS: "snapshot time timestamp frame sfn subframe slot packet",
@@ -129,6 +129,8 @@ def _unit(heading: str, is_squared: bool) -> str | None:
     parts = set(words(heading))
     if "db" in parts and len(parts) > 1:
         return "loss-db" if parts & {"loss", "pathloss", "pl", "attenuation"} else "db"
+    if parts & {"snr", "sinr"}:
+        return "linear" if parts & {"linear", "lin"} else "db"
     if parts & {"log", "dbm", "dbw", "dbfs"}:
         return None
     if parts & {"amplitude", "amplitudes", "ampl", "amp", "magnitude", "mag", "abs"} or re.search(

@@ -28,7 +28,11 @@ GAP_WORDS |= {"previous", "prev", "next"}
 # A heading with any other word, such as `kB`, `min` or `total`, may mean something else.
 FILLERS = {"packet", "pkt", "frame", "burst", "payload", "ip", "udp", "tcp", "in", "of", "to"}
 FILLERS |= {"since", "from", "relative", "epoch", "unix", "displayed"}
-SENDERS = {"source", "src"}
+DIRECTIONS = dict.fromkeys(("downlink", "down", "dl"), "downlink") | dict.fromkeys(
+    ("uplink", "up", "ul"), "uplink"
+)
+# The words that head a packet's address at the user's end.
+USER_ENDS = {"downlink": {"destination", "dest", "dst"}, "uplink": {"source", "src"}}
 USERS = {"user", "ue", "rnti", "imsi"}
 EXAMPLE = "as in time_s,bytes,direction or bits,gap_to_next_ms"
 
@@ -54,9 +58,7 @@ def packet_columns(headings: list[str], rows: list[Row], note: Note) -> PacketCo
     time = _only(times or gaps, "times or gaps", headings)
     size = _only(_headed_by(parts, SIZE_WORDS, set()), "sizes", headings)
     ways = [c for c, found in enumerate(parts) if found & {"direction", "dir"}]
-    ways = ways or [
-        c for c, cell in enumerate(rows[0].cells) if re.match("(?i)(up|down)link$|[ud]l$", cell)
-    ]
+    ways = ways or [c for c, cell in enumerate(rows[0].cells) if cell.lower() in DIRECTIONS]
     direction = _only(ways, "directions", headings) if ways else None
     kind = TIME if times else GAP_AFTER if "next" in parts[time] else GAP_BEFORE
     size_unit = _unit(parts[size], set(BITS), headings[size])
@@ -69,16 +71,33 @@ def packet_columns(headings: list[str], rows: list[Row], note: Note) -> PacketCo
         note(
             f"passed over: column {', '.join(f'{c + 1} ({excerpt(headings[c])})' for c in others)}"
         )
-    for column in others:
-        names = sorted({row.cells[column] for row in rows})
-        if len(names) > 1 and parts[column] & (USERS | SENDERS if direction is None else USERS):
-            cure = "save a file for each" if parts[column] & USERS else "add a column direction"
-            raise InvalidRequestError(
-                f"{excerpt(headings[column])} holds {listed(names, 3)}, whose packets would be "
-                f"mixed; keep the lines of one, or {cure}"
-            )
+    _refuse_several_users(headings, {c: parts[c] for c in others}, rows, direction)
     time_unit = _unit(parts[time], set(SECONDS), headings[time])
     return PacketColumns(time, kind, time_unit, size, size_unit or "bytes", direction)
+
+
+def _refuse_several_users(
+    headings: list[str], parts: dict[int, set[str]], rows: list[Row], direction: int | None
+) -> None:
+    """One user may talk to many servers. Without directions, it is the destination."""
+    ends = {
+        way: next((c for c, found in parts.items() if found & names and "port" not in found), None)
+        for way, names in USER_ENDS.items()
+    }
+    columns: list[list[int | None]]
+    columns = [[column] * len(rows) for column, found in parts.items() if found & USERS]
+    if direction is not None:
+        own = [ends.get(DIRECTIONS.get(row.cells[direction].lower(), "")) for row in rows]
+    else:
+        own = [ends["uplink"] if ends["downlink"] is None else ends["downlink"]] * len(rows)
+    for by_row in (*columns, own):
+        found = {row.cells[c]: c for row, c in zip(rows, by_row, strict=True) if c is not None}
+        if len(found) > 1:
+            cure = ", or add a column direction" if by_row is own and direction is None else ""
+            raise InvalidRequestError(
+                f"{excerpt(headings[max(found.values())])} holds {listed(sorted(found), 3)}, whose "
+                f"packets would be mixed; save a file for each user{cure}"
+            )
 
 
 def _headed_by(parts: list[set[str]], needed: set[str], allowed: set[str]) -> list[int]:

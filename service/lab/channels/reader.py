@@ -19,6 +19,7 @@ from service.lab.channels.csv_cells import number
 from service.lab.channels.csv_headings import counts_up
 from service.lab.channels.files import read_stored
 from service.lab.channels.headings import first_out_of_order
+from service.lab.channels.link_log import read_link_log
 from service.lab.channels.stored import (
     SUBCARRIERS,
     Declared,
@@ -75,10 +76,15 @@ def read_trace(
     knows_subcarriers: bool = False,
 ) -> Floats:
     """Power gains (snapshots, links, subcarriers): 0 where reserved, and of mean 1 elsewhere."""
-    with about(source, note) as say:
-        stored = read_stored(source, declared, say)
-        axes = trace_axes(stored, declared, knows_subcarriers)
-        gains = _read(source, stored, axes, TRACE_AXES, "amplitude", declared, reserved, say).gains
+    if log := read_link_log(source, declared, note):
+        gains = 10 ** (log.sinr_db()[:, :, None] / 10)
+        _check_subcarriers(gains.reshape(-1, 1), reserved, note)
+    else:
+        with about(source, note) as say:
+            stored = read_stored(source, declared, say)
+            axes = trace_axes(stored, declared, knows_subcarriers)
+            read = _read(source, stored, axes, TRACE_AXES, "amplitude", declared, reserved, say)
+        gains = read.gains
     is_usable = ~np.isin(np.arange(gains.shape[2]), reserved)
     scaled: Floats = gains * is_usable / gains[..., is_usable].mean()
     return scaled
