@@ -197,6 +197,7 @@ def _pick_for(
             # A lower MCS now only costs more, unless it would allow a wider grant.
             is_widest = slot_bits >= rates.slot_bits[user, path, max(mcs - 1, 0)]
             is_ample = is_widest or bits < slot_bits * min(size, 1.0)
+            is_ample &= bits < slot_bits * size  # A queue that this rate cuts short may gain yet.
             if is_ample and price > tuning.COST_RIPPLE * least_on_path:
                 break
     return least_j, best_grants
