@@ -4,15 +4,15 @@ import contextlib
 import functools
 import numbers
 import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Self, TypeVar, Unpack
 
 from pydantic import ValidationError
 
 from mtwf._errors import ArgumentError, UnreachableError
-from mtwf._http import RETRY_FOR_S, TIMEOUT_S, Document, Route, open_http, post
+from mtwf._http import RETRY_FOR_S, TIMEOUT_S, Document, Post, Route, open_http, post
 from mtwf._in_process import open_in_process
-from mtwf._private_service import private_service
+from mtwf._private_service import patiently, private_service
 from mtwf._requests import (
     AllocateKeywords,
     EvaluateKeywords,
@@ -44,9 +44,7 @@ class Client:
     users: an id or {"id", "max_power_w"} for each user; by default "ue0", "ue1" and so on.
     """
 
-    def __init__(
-        self, post: Callable[[Route, bytes], Document], name: str, resources: contextlib.ExitStack
-    ) -> None:
+    def __init__(self, post: Post, name: str, resources: contextlib.ExitStack) -> None:
         self._send, self._name, self._resources = post, name, resources
         self._is_closed = False
         # The running number of the slot after the last answered frame, and a slot's length in s.
@@ -189,11 +187,14 @@ def connect(
             if url is not None:
                 raise ArgumentError("in_process: takes no url; give one or the other")
             return Client(open_in_process(), "this process", resources.pop_all())
+        is_private = url is None
         if url is None:
             api_key = secrets.token_urlsafe()  # Others on this host can reach the port.
             url = resources.enter_context(private_service(api_key))
         http = resources.enter_context(open_http(url, api_key, float(timeout_s)))
-        send = functools.partial(post, http, retry_for_s=retry_for_s)
+        send: Post = functools.partial(post, http, retry_for_s=retry_for_s)
+        if is_private:
+            send = functools.partial(patiently, send)
         return Client(send, str(http.base_url), resources.pop_all())
 
 

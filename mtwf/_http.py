@@ -5,6 +5,7 @@ import email.utils
 import os
 import secrets
 import time
+from collections.abc import Callable
 from typing import Any, Literal
 
 import httpx
@@ -16,6 +17,7 @@ from mtwf._transport import Transport
 
 Route = Literal["allocate", "evaluate", "schedule", "grants"]
 Document = dict[str, Any]
+Post = Callable[[Route, bytes], Document]
 
 TIMEOUT_S, RETRY_FOR_S = 120.0, 10.0
 DEFAULT_PAUSE_S, SHORTEST_PAUSE_S = 1.0, 0.05

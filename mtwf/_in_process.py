@@ -1,16 +1,15 @@
 """The service's operations, run in the caller's own process."""
 
 import time
-from collections.abc import Callable
 
 import orjson
 from pydantic import ValidationError
 
 from mtwf._errors import ArgumentError, RefusalError, UnreachableError
-from mtwf._http import Document, Route
+from mtwf._http import Document, Post, Route
 
 
-def open_in_process() -> Callable[[Route, bytes], Document]:
+def open_in_process() -> Post:
     """The `MTWF_*` limits are read now, as a server reads them when it starts."""
     try:
         from service.settings import Limits

@@ -1,9 +1,12 @@
 """Settings, each also read from an `MTWF_*` environment variable of the same name."""
 
+from typing import Annotated
+
 from pydantic import Field, NonNegativeInt, PositiveInt, SecretStr, field_validator, model_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 MIB = 2**20
+ROUTES_WITH_KERNELS = ("grants", "schedule", "allocate")
 
 
 class Limits(BaseSettings):
@@ -53,6 +56,17 @@ class Settings(Limits):
     api_key: SecretStr | None = None
     dask_scheduler: str | None = None
     log_requests: bool = True
+    warm_routes: Annotated[tuple[str, ...], NoDecode] = ROUTES_WITH_KERNELS
+
+    @field_validator("warm_routes", mode="before")
+    @classmethod
+    def _read_routes(cls, routes: object) -> object:
+        if not isinstance(routes, str):
+            return routes
+        names = [name.lstrip("/") for name in routes.lower().replace(",", " ").split()]
+        if names != ["none"] and not set(names) <= set(ROUTES_WITH_KERNELS):
+            raise ValueError(f"must be none, or some of {', '.join(ROUTES_WITH_KERNELS)}")
+        return [name for name in names if name != "none"]
 
     @field_validator("port", mode="before")
     @classmethod

@@ -64,7 +64,8 @@ def create_app(settings: Settings) -> FastAPI:
 def _make_pool(settings: Settings) -> Pool:
     if settings.dask_scheduler is None:
         workers, for_frames = settings.workers or usable_cores(), settings.frame_workers
-        return ProcessPool(workers, workers if for_frames is None else for_frames)
+        for_frames = workers if for_frames is None else for_frames
+        return ProcessPool(workers, for_frames, settings.warm_routes)
     from service.workers.dask_pool import DaskPool  # Needs the extra `cluster`.
 
     return DaskPool(settings.dask_scheduler)

@@ -54,6 +54,7 @@ def add_routes(
     async def answer(request: Request, operation: Operation) -> Response:
         arrival_s = time.monotonic()
         is_packed = check_headers(request, limits)
+        pool.require_kernels(operation)
         with Admission(rooms[lane_of(pool, operation)]) as admission:
             try:
                 body = await read_body(request, is_packed, limits, admission.reserve)

@@ -1,6 +1,7 @@
 """`mtwf scenario`, `emulate`, `sweep` and `energy`."""
 
 import contextlib
+import functools
 import sys
 from collections.abc import Iterator
 from typing import Any
@@ -52,8 +53,10 @@ def _scenario(spec: ScenarioSpec) -> None:
 
 def _emulate(spec: ExperimentSpec) -> None:
     from service.lab.experiments.running import emulation
+    from service.lab.experiments.schedulers import chosen_schedulers
 
-    show(str(emulation(spec, _service)))
+    routes = ("grants",) if "grants" in chosen_schedulers(spec) else ("schedule", "allocate")
+    show(str(emulation(spec, functools.partial(_service, routes))))
     note(f"wrote {spec.output}/report.html and results.json")
 
 
@@ -76,12 +79,13 @@ def _energy(spec: DaySpec) -> None:
 
 
 @contextlib.contextmanager
-def _service(url: str | None) -> Iterator[Client]:
+def _service(routes: tuple[str, ...], url: str | None) -> Iterator[Client]:
     from service.workers.warm_up import warm_up_aloud
 
     with contextlib.ExitStack() as stack:
         if url is None:
-            warm_up_aloud()
+            warm_up_aloud(*routes)
             environment = {"MTWF_WORKERS": "1", "MTWF_DASK_SCHEDULER": ""}
+            environment["MTWF_WARM_ROUTES"] = ",".join(routes)
             url = stack.enter_context(own_service(environment)).url
         yield stack.enter_context(connect(url, REQUEST_TIMEOUT_S))

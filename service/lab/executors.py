@@ -16,7 +16,6 @@ from tqdm import tqdm
 from service.client import UnreachableError
 from service.errors import WorkerLostError
 from service.workers.cores import usable_cores
-from service.workers.warm_up import warm_up_aloud
 
 PATIENCE_S, CHECK_INTERVAL_S = 10, 1
 
@@ -59,7 +58,6 @@ def on_all_cores() -> Iterator[Watched]:
 
     They stay for some seconds, in case more work comes, but not if this ends in an error.
     """
-    warm_up_aloud()
     one_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     # Workers are reused only while these are the same.
     environment = one_thread | {"PWD": os.getcwd()}

@@ -15,7 +15,7 @@ from distributed.scheduler import heartbeat_interval
 
 from service.workers.dask_job import DaskJob
 from service.workers.dask_worker import DaskWorker
-from service.workers.job import Job, Reply
+from service.workers.job import Job, Operation, Reply
 from service.workers.lanes import Lane
 
 logger = logging.getLogger(__name__)
@@ -42,6 +42,9 @@ class DaskPool:
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    def require_kernels(self, operation: Operation) -> None:
+        """A worker of the cluster is used only once it has those of all routes."""
 
     def _in_background(self, work: Coroutine[Any, Any, None]) -> None:
         task = asyncio.create_task(work)

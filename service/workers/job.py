@@ -17,6 +17,10 @@ Operation = Literal["allocate", "evaluate", "schedule", "grants", "split_batch"]
 # These decide a frame. They have workers of their own, and the options time_limit_s and
 # drop_if_late. All the others are planning.
 FRAME_OPERATIONS = frozenset({"schedule", "grants"})
+# The route whose kernels each runs on.
+KERNELS_OF = {"schedule": "schedule", "grants": "grants"} | dict.fromkeys(
+    ("allocate", "evaluate", "split_batch"), "allocate"
+)
 
 # A search stops itself at the time limit. A worker that is this much later is given up.
 GRACE_S = 5.0

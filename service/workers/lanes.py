@@ -126,6 +126,9 @@ class Pool(Protocol):
 
     async def stop(self) -> None: ...
 
+    def require_kernels(self, operation: Operation) -> None:
+        """Refuse an operation that workers will take only once its kernels are compiled."""
+
 
 def lane_of(pool: Pool, operation: Operation) -> Lane:
     return pool.frames if operation in FRAME_OPERATIONS else pool.planning

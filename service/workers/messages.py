@@ -6,6 +6,7 @@ The body stays outside the pickle, so that the server's event loop need not copy
 import functools
 import pickle
 import struct
+from collections.abc import Iterable
 
 from service.settings import Limits
 from service.workers.job import Job, Reply
@@ -20,6 +21,12 @@ _unpickle_limits = functools.lru_cache(maxsize=1)(pickle.loads)
 
 def job_message(number: int, job: Job) -> tuple[bytes, bytes]:
     return _message((number, job.operation, _pickle_limits(job.limits), job.age_s), job.body)
+
+
+def load_message(routes: Iterable[str]) -> bytes:
+    """Asks a worker to load these routes' kernels. It has no pickle, which tells it from a job."""
+    body = " ".join(routes).encode()
+    return HEADER.pack(0, len(body)) + body
 
 
 def to_job(pickled: bytes, body: bytes, received_s: float) -> tuple[int, Job]:

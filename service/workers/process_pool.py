@@ -6,9 +6,12 @@ begun can be neither abandoned nor killed.
 
 import asyncio
 import logging
+from collections.abc import Sequence
 
-from service.workers.job import Job, Reply
-from service.workers.lanes import Lane
+from service.errors import NotReadyError
+from service.workers.compile_queue import CompileQueue
+from service.workers.job import KERNELS_OF, Job, Operation, Reply
+from service.workers.lanes import Lane, lane_of
 from service.workers.process_worker import ProcessWorker
 
 logger = logging.getLogger(__name__)
@@ -19,8 +22,12 @@ PLANNING_NICENESS = 7
 
 
 class ProcessPool:
-    def __init__(self, planning_workers: int, frame_workers: int) -> None:
+    def __init__(
+        self, planning_workers: int, frame_workers: int, warm_routes: Sequence[str]
+    ) -> None:
         self.restarts = 0
+        self._warm_routes, self._served_routes = set(warm_routes), set[str]()
+        self._compiling = CompileQueue(warm_routes, self._offer_anew)
         self.planning = Lane("planning", self._try_start)
         self.frames = Lane("frames", self._try_start) if frame_workers else self.planning
         self._places = [self.planning] * planning_workers + [self.frames] * frame_workers
@@ -35,6 +42,13 @@ class ProcessPool:
         for supervisor in self._supervisors:
             supervisor.cancel()
         await asyncio.gather(*self._supervisors, return_exceptions=True)
+        await self._compiling.stop()
+
+    def require_kernels(self, operation: Operation) -> None:
+        if (route := KERNELS_OF[operation]) not in self._served_routes:
+            self._compiling.ask_for(route)
+            if lane_of(self, operation).is_accepting:  # Else the waiting room refuses.
+                raise NotReadyError(f"/{route} is being compiled, once; that takes about a minute")
 
     def _try_start(self, job: Job, reply: asyncio.Future[Reply]) -> bool:
         """While frames have no worker of their own, they may take one from planning."""
@@ -45,20 +59,34 @@ class ProcessPool:
         worker.begin(job, reply, on_frozen=lambda: self._withdraw(worker))
         return True
 
-    def _offer(self, worker: ProcessWorker, lane: Lane) -> None:
-        if worker not in self._ready:
+    def _offer(self, worker: ProcessWorker, lane: Lane) -> bool:
+        """A worker that lacks a compiled route loads it first. Returns whether it takes jobs."""
+        if missing := self._compiling.compiled - worker.routes:
+            worker.load(missing)
+            return False
+        if worker not in self._ready and worker.routes >= self._warm_routes:
             self._ready[worker] = lane
             lane.ready_workers += 1
-            lane.is_accepting = True
+        self._served_routes |= worker.routes
+        lane.is_accepting = True
         self._idle[lane].append(worker)
         self.frames.advance()
         self.planning.advance()
+        return True
+
+    def _offer_anew(self) -> None:
+        idle = [(worker, lane) for lane, workers in self._idle.items() for worker in workers]
+        for workers in self._idle.values():
+            workers.clear()
+        for worker, lane in idle:
+            self._offer(worker, lane)
 
     def _withdraw(self, worker: ProcessWorker) -> None:
+        for workers in self._idle.values():
+            if worker in workers:
+                workers.remove(worker)
         if lane := self._ready.pop(worker, None):
             lane.ready_workers -= 1
-            if worker in self._idle[lane]:
-                self._idle[lane].remove(worker)
             self.frames.advance()
 
     async def _supervise(self, lane: Lane) -> None:
@@ -80,13 +108,14 @@ class ProcessPool:
         """Pass on the worker's replies until it dies. Returns whether it ever became ready."""
         became_ready, fields = False, {"pid": worker.process.pid, "lane": lane.name}
         try:
-            await worker.receive()
-            became_ready = True
+            worker.routes = set(map(bytes.decode, (await worker.receive()).parts))
+            self._compiling.note_cached(worker.routes)
             if lane is not self.frames:
                 worker.lower_priority(PLANNING_NICENESS)
-            logger.info("worker ready", extra={"fields": fields})
             while True:
-                self._offer(worker, lane)
+                if self._offer(worker, lane) and not became_ready:
+                    became_ready = True
+                    logger.info("worker ready", extra={"fields": fields})
                 worker.settle(await worker.receive())
         except (asyncio.IncompleteReadError, ConnectionError):
             logger.warning("worker lost", extra={"fields": fields})

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from service.errors import WorkerLostError
 from service.workers.job import GRACE_S, Job, Reply
-from service.workers.messages import HEADER, JOB_NUMBER, job_message, to_reply
+from service.workers.messages import HEADER, JOB_NUMBER, job_message, load_message, to_reply
 
 SOCKET_BUFFER_BYTES = 2**21  # A large cell in one write, as far as the system allows.
 # One worker is one core's work, and idle threads of a linear algebra library would only spin.
@@ -29,6 +29,7 @@ class ProcessWorker:
         writer: asyncio.StreamWriter,
     ) -> None:
         self.process, self._reader, self._writer = process, reader, writer
+        self.routes: set[str] = set()  # Those whose kernels it has, or is loading.
         self._job_number = 0
         self._reply: asyncio.Future[Reply] | None = None
         self._overdue: asyncio.TimerHandle | None = None
@@ -54,6 +55,12 @@ class ProcessWorker:
         with contextlib.suppress(OSError):
             own = os.getpriority(os.PRIO_PROCESS, 0)
             os.setpriority(os.PRIO_PROCESS, self.process.pid, own + niceness)
+
+    def load(self, routes: set[str]) -> None:
+        """It replies when it is done, however long that takes."""
+        self.routes |= routes
+        if not self._writer.is_closing():
+            self._writer.write(load_message(routes))
 
     def begin(self, job: Job, reply: asyncio.Future[Reply], on_frozen: Callable[[], None]) -> None:
         loop = asyncio.get_running_loop()

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from service.numerics import kernel_cache
@@ -20,8 +20,16 @@ SOURCES = {
 
 
 def is_sealed(route: str) -> bool:
-    seal = kernel_cache.read(_name(route))
+    seal = kernel_cache.read(seal_name(route))
     return seal is not None and all(map(kernel_cache.read, json.loads(seal)))
+
+
+def stored_kernels(routes: Iterable[str]) -> int:
+    """How many of their kernels have been compiled so far."""
+    directory = kernel_cache.cache_directory()
+    files = with_imports(file for route in routes for file in _sources(route))
+    patterns = {f"*-{fingerprint(file)}/*code" for file in files}
+    return sum(len([*directory.glob(pattern)]) for pattern in patterns) if directory else 0
 
 
 @contextlib.contextmanager
@@ -32,7 +40,7 @@ def sealing(route: str) -> Iterator[None]:
             yield
             own = with_imports(_sources(route))
             files = [name for name, source in files_in_use.items() if source in own]
-            kernel_cache.write(_name(route), json.dumps(files).encode())
+            kernel_cache.write(seal_name(route), json.dumps(files).encode())
             return
     yield
 
@@ -45,12 +53,12 @@ def _lock(route: str) -> Iterator[None]:
             import fcntl
 
             with contextlib.suppress(OSError):
-                lock = stack.enter_context((directory / f"{_name(route)}.lock").open("w"))
+                lock = stack.enter_context((directory / f"{seal_name(route)}.lock").open("w"))
                 fcntl.flock(lock, fcntl.LOCK_EX)
         yield
 
 
-def _name(route: str) -> str:
+def seal_name(route: str) -> str:
     return f"{route}-{fingerprint(*_sources(route))}.seal"
 
 

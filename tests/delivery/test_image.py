@@ -130,7 +130,7 @@ def test_the_image_serves_without_compiling(image, tmp_path, has_avx2):
 
     assert_holds(request, response.json())
     assert "worker ready" in log.read_text()
-    assert "compiling" not in log.read_text()
+    assert "Compiling" not in log.read_text()
     code = (
         "from service.workers.warm_up import is_compiled;"
         "from service.numerics.cpu_target import current_target;"

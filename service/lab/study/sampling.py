@@ -57,5 +57,5 @@ def _sample(
 
 
 def _draw(point: Point, seed: int, draw: int) -> Floats:
-    warm_up_aloud()  # On a cluster, each worker has its own cache to fill or mend.
+    warm_up_aloud("allocate")  # On a cluster, each worker has its own cache to fill or mend.
     return draw_powers_w(point, seed, draw)

@@ -18,7 +18,6 @@ from service.lab.sources import gathered_notes, note
 from service.lab.sweep.journal import Journal, run_key
 from service.lab.sweep.result import Sweep
 from service.settings import Settings
-from service.workers.warm_up import warm_up_aloud
 
 NOT_VARIED = ("seed", "scheduler", "output", "url", "seeds", "dask_scheduler")
 
@@ -94,7 +93,6 @@ def _blaming(label: Row) -> Iterator[None]:
 
 
 def _run(spec: SweepSpec, name: str) -> Row:
-    warm_up_aloud()  # On a cluster, each worker has its own cache to fill or mend.
     try:
         with gathered_notes():  # They have been shown once.
             return compare(spec, [name]).rows()[0]
