@@ -100,12 +100,12 @@ def _grants_figure(options: argparse.Namespace, request: Document) -> "Figure":
     from service.wire.grants import to_standard_frame
 
     frame_request = validate(GrantsRequest, request)
-    carrier = to_standard_frame(frame_request, Limits(), [])[0].carrier
+    to_standard_frame(frame_request, Limits(), [])  # With a stored answer, nothing else checks it.
     answer = _answer(options, "grants", request)
     with _blaming_the_answer():
         checked = validate(GrantsResponse, answer)
-        check_fit(carrier, frame_request, checked)
-    return draw_grants(carrier, frame_request, checked)
+        check_fit(frame_request, checked)
+    return draw_grants(frame_request, checked)
 
 
 def _with_users(problem: Problem) -> Problem:

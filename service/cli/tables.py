@@ -8,6 +8,13 @@ from service.model.problem import DIRECTIONS
 
 MOST_SUBCARRIERS_SHOWN = 32
 MODEM_COLUMNS = {"mcs": "d", "block_bits": "d", "bler": ".2g"}
+GRANT_COLUMNS = {  # Each is shown only if it tells something.
+    "layers": "layers",
+    "reserved_mcs": "signalled MCS",
+    "control_slot": "DCI slot",
+    "aggregation_level": "CCEs",
+    "feedback_slot": "feedback slot",
+}
 
 
 def answer_text(answer: dict[str, Any]) -> str:
@@ -27,26 +34,61 @@ def schedule_text(answer: dict[str, Any]) -> str:
 
 
 def grants_text(answer: dict[str, Any]) -> str:
-    sections = [_slot_grants(answer), _taken_bits(answer), _supply(answer), _findings(answer)]
+    sections = [
+        _slot_grants(answer),
+        _taken_bits(answer),
+        _plan(answer),
+        _supply(answer),
+        _findings(answer),
+    ]
     return "\n\n".join(filter(None, sections))
 
 
 def _slot_grants(answer: dict[str, Any]) -> str:
+    grants = answer["grants"]
+    extras = [name for name in GRANT_COLUMNS if any(name in grant for grant in grants)]
+    if all(grant.get("layers", 1) == 1 for grant in grants):
+        extras = [name for name in extras if name != "layers"]
     rows = [
         [
             str(grant["slot"]),
             grant["direction"],
             grant["user"],
-            f"relay {grant['relay']}" if "relay" in grant else "direct",
+            _path(grant),
             grant.get("retransmission", "-"),
             _place(grant),
             *(f"{grant[name]:{form}}" for name, form in MODEM_COLUMNS.items()),
             si(grant["power_w"], "W"),
+            *(str(grant.get(name, "-")) for name in extras),
         ]
-        for grant in answer["grants"]
+        for grant in grants
     ]
     header = ["slot", "direction", "user", "path", "repeats", "blocks", "MCS", "block bits"]
-    return table([*header, "error rate", "power"], rows, text_columns=6) or "Nothing is sent."
+    header += ["error rate", "power", *(GRANT_COLUMNS[name] for name in extras)]
+    return table(header, rows, text_columns=6) or "Nothing is sent."
+
+
+def _plan(answer: dict[str, Any]) -> str:
+    """When the base station works, who forwards its signals, and what it has promised."""
+    slots = collections.defaultdict(list)
+    for entry in answer.get("slots", ()):
+        slots[entry["direction"], entry["antenna_share"]].append(str(entry["slot"]))
+    working = [[way, f"{100 * a:g} %", ", ".join(own)] for (way, a), own in sorted(slots.items())]
+    booked = [
+        [str(b["slot"]), b["kind"], b["user"], _path(b), _place(b) if "blocks" in b else "-"]
+        for b in answer.get("booked", ())
+    ]
+    relays = ", ".join(map(str, answer.get("forwarding_relays", ())))
+    sections = [
+        table(["base station", "antennas", "in slots"], working, text_columns=3),
+        relays and f"Relays that forward signals: {relays}.",
+        table(["booked in running slot", "for", "user", "path", "blocks"], booked, text_columns=5),
+    ]
+    return "\n\n".join(filter(None, sections))
+
+
+def _path(grant: dict[str, Any]) -> str:
+    return f"relay {grant['relay']}" if "relay" in grant else "direct"
 
 
 def _place(grant: dict[str, Any]) -> str:

@@ -5,8 +5,6 @@ import pytest
 from schemas.grants import GrantsRequest, GrantsResponse
 from service.cli.main import main
 from service.lab.plots.grants import draw_grants
-from service.settings import Limits
-from service.wire.carrier import to_carrier
 from tests.standard.cells import cell, due, grants
 from tests.support import ROOT, example
 
@@ -27,9 +25,7 @@ def test_the_example_is_shown_as_its_grants(capsys):
 def test_the_picture_has_each_grant_in_its_place():
     body = example("grants")
     request, answer = GrantsRequest(**body), GrantsResponse(**grants(body))
-    downlink, uplink, asleep = draw_grants(
-        to_carrier(request.carrier, Limits()), request, answer
-    ).axes
+    downlink, uplink, asleep = draw_grants(request, answer).axes
     for axes, direction in ((downlink, "downlink"), (uplink, "uplink")):
         drawn = [
             (round(bar.get_center()[0]), bar.get_y(), bar.get_height()) for bar in axes.patches

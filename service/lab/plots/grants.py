@@ -1,54 +1,70 @@
-"""A picture of a standard cell's frame: slots by blocks, and who sleeps when."""
+"""A picture of a standard cell's frame: slots by blocks, control, antennas, and who sleeps when."""
+
+import collections
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from schemas.grants import GrantsRequest, GrantsResponse, SlotGrant
+from schemas.grants import GrantsRequest, GrantsResponse
 from service.errors import InvalidRequestError
 from service.lab.plots.colours import add_legend, distinct_colours
+from service.lab.plots.panels import NODE_GREY
 from service.lab.plots.sleeps import draw_sleeps
+from service.lab.plots.slot_grid import BAR_WIDTH, Colours, SlotAxis, draw_direction
 from service.lab.plots.style import new_figure
 from service.lab.text import si
 from service.model.problem import DIRECTIONS
-from service.scheduling.standard.cell import NOT_OURS, Band, Carrier, bands
 
-CLOSED_GREY = "#eeeeee"
-MOST_LABELLED_SLOTS = 40
-LEAST_LABELLED_SHARE = 0.05  # Of the carrier: a lower grant has no room for a line of text.
+LONGEST_OVERHANG_SLOTS = 256  # Twice the longest offset from a DCI to its data or feedback.
 
 
-def check_fit(carrier: Carrier, request: GrantsRequest, answer: GrantsResponse) -> None:
+def check_fit(request: GrantsRequest, answer: GrantsResponse) -> None:
+    carrier = request.carrier
     if [s.id for s in answer.services] != [s.id for s in request.services]:
         raise InvalidRequestError("its services differ")
     if not {grant.user for grant in answer.grants} <= {user.id for user in request.users}:
         raise InvalidRequestError("its users differ")
+    stop = len(carrier.slots) + LONGEST_OVERHANG_SLOTS * (carrier.control is not None)
     for grant in answer.grants:
-        is_within = 0 <= grant.first_block <= carrier.coding.blocks - grant.blocks
-        if not (is_within and 0 <= grant.slot < len(carrier.slots)):
+        is_within = 0 <= grant.first_block <= carrier.resource_blocks - grant.blocks
+        slots = grant.slot, grant.control_slot or 0, grant.feedback_slot or 0
+        if not (is_within and 0 <= min(slots) <= max(slots) < stop):
             raise InvalidRequestError("it uses a slot or a block that the carrier lacks")
 
 
-def draw_grants(carrier: Carrier, request: GrantsRequest, answer: GrantsResponse) -> Figure:
-    users = [user.id for user in request.users]
+def draw_grants(request: GrantsRequest, answer: GrantsResponse) -> Figure:
+    users, supply = [user.id for user in request.users], request.supply
     colours = dict(zip(users, distinct_colours(len(users)).tolist(), strict=True))
-    heights = [3, 3, 2] if request.supply else [3, 3]
-    figure = new_figure(11, 1.2 * sum(heights))
-    panels = figure.subplots(len(heights), height_ratios=heights)
-    for axes, band, direction in zip(panels, bands(carrier), DIRECTIONS, strict=False):
-        _draw_grid(axes, carrier, band)
-        for grant in answer.grants:
-            if grant.direction == direction:
-                _draw_grant(axes, band, grant, colours[grant.user])
-        key = "number: MCS; R: through that relay; hatched: a retransmission"
-        axes.set_title(f"{direction.capitalize()} ({key})", loc="left")
-    if request.supply:
-        sleeps = request.asleep or (), answer.sleep or ()
-        draw_sleeps(panels[2], carrier.frame_s, users, request.relays, *sleeps)
+    heights = dict.fromkeys(DIRECTIONS, 3.0)
+    heights |= {"control": 1.5} if request.carrier.control else {}
+    heights |= {"antennas": 1.0} if supply and supply.bs and supply.bs.antennas else {}
+    heights |= {"asleep": 2.0} if supply else {}
+    figure = new_figure(11, 1.2 * sum(heights.values()) + 0.4 * (len(heights) > 3))
+    rows = figure.subplots(len(heights), height_ratios=list(heights.values()))
+    panels, axis = dict(zip(heights, rows, strict=True)), _slot_axis(request, answer)
+    for direction in DIRECTIONS:
+        draw_direction(panels[direction], axis, direction, request, answer, colours)
+    if "control" in panels:
+        _draw_control(panels["control"], axis, request, answer, colours)
+    if "antennas" in panels:
+        _draw_antennas(panels["antennas"], axis, answer)
+    if supply:
+        sleeps, shown_s = (request.asleep or (), answer.sleep or ()), axis.slots * axis.slot_s
+        draw_sleeps(panels["asleep"], shown_s, users, request.relays, *sleeps)
     if users:
         add_legend(figure, "User", users)
-    figure.suptitle(_headline(carrier.frame_s, answer))
+    figure.suptitle(_headline(len(request.carrier.slots) * axis.slot_s, answer))
     return figure
+
+
+def _slot_axis(request: GrantsRequest, answer: GrantsResponse) -> SlotAxis:
+    """It goes on to the last slot that is promised."""
+    carrier, first = request.carrier, request.carrier.first_slot or 0
+    used = [max(grant.slot, grant.feedback_slot or 0) for grant in answer.grants]
+    used += [booking.slot - first for booking in request.booked or ()]
+    overhang = max(used, default=0) + 1 - len(carrier.slots)
+    return SlotAxis(carrier, len(carrier.slots) + min(max(overhang, 0), LONGEST_OVERHANG_SLOTS))
 
 
 def _headline(frame_s: float, answer: GrantsResponse) -> str:
@@ -58,34 +74,31 @@ def _headline(frame_s: float, answer: GrantsResponse) -> str:
     return text + (f"; {len(answer.unserved)} flow(s) unserved" if answer.unserved else "")
 
 
-def _draw_grid(axes: Axes, carrier: Carrier, band: Band) -> None:
-    """What no grant may use is grey."""
-    own = [(slot - 0.5, 1) for slot, kind in enumerate(band.slot_kind) if kind != NOT_OURS]
-    axes.set_facecolor(CLOSED_GREY)
-    for start, stop in band.runs.tolist():
-        axes.broken_barh(own, (start, stop - start), facecolor="white", edgecolor=CLOSED_GREY)
-    slots = len(carrier.slots)
-    axes.set(
-        xlim=(-0.5, slots - 0.5), ylim=(0, band.blocks), xlabel="Slot", ylabel="Resource block"
-    )
-    axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-    if slots <= MOST_LABELLED_SLOTS:
-        axes.set_xticks(range(slots), [f"{i}\n{letter}" for i, letter in enumerate(carrier.slots)])
-    axes.grid(visible=False)
+def _draw_control(
+    axes: Axes, axis: SlotAxis, request: GrantsRequest, answer: GrantsResponse, colours: Colours
+) -> None:
+    """Each slot's DCIs are stacked from the bottom, with its users' feedback above them."""
+    height: collections.Counter[int] = collections.Counter()
+    for grant in answer.grants:
+        if (slot := grant.control_slot) is not None:
+            level, colour = grant.aggregation_level or 1, colours[grant.user]
+            axes.bar(slot, level, BAR_WIDTH, height[slot], color=colour, edgecolor="white")
+            height[slot] += level
+    feedback = {(g.feedback_slot, g.user) for g in answer.grants if g.feedback_slot is not None}
+    feedback |= {(slot, booking.user) for slot, booking in axis.booked(request, "feedback")}
+    for slot, user in sorted(feedback):
+        axes.plot(slot, height[slot] + 0.5, "o", color=colours.get(user, NODE_GREY))
+        height[slot] += 1
+    axes.set(ylim=(0, max([2, *height.values()])), ylabel="Count")
+    axes.yaxis.set_major_locator(MaxNLocator(3, integer=True))
+    axes.set_title("Control (bar: the elements of a DCI; dot: a user's feedback)", loc="left")
+    axis.mark(axes)
 
 
-def _draw_grant(axes: Axes, band: Band, grant: SlotGrant, colour: list[float]) -> None:
-    size, spans = band.group_blocks, [(grant.first_block, grant.blocks)]
-    if grant.groups:
-        spans = [(group * size, min(size, band.blocks - group * size)) for group in grant.groups]
-    starts, heights = zip(*spans, strict=True)
-    hatch = "//" if grant.retransmission else None
-    axes.bar(grant.slot, heights, 0.94, starts, color=colour, edgecolor="white", hatch=hatch)
-    if (
-        len(band.slot_kind) <= MOST_LABELLED_SLOTS
-        and heights[0] >= LEAST_LABELLED_SHARE * band.blocks
-    ):
-        text = f"{grant.mcs}" + ("" if grant.relay is None else f" R{grant.relay}")
-        axes.text(
-            grant.slot, starts[0] + heights[0] / 2, text, ha="center", va="center", fontsize=8
-        )
+def _draw_antennas(axes: Axes, axis: SlotAxis, answer: GrantsResponse) -> None:
+    shares = {working.slot: working.antenna_share for working in answer.slots or ()}
+    axes.bar(list(shares), list(shares.values()), BAR_WIDTH, color=NODE_GREY)
+    axes.set(ylim=(0, 1), yticks=(0, 0.5, 1))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set_title("Antennas in use", loc="left")
+    axis.mark(axes)

@@ -1,4 +1,4 @@
-"""The panel that shows who sleeps when, within one frame."""
+"""The panel that shows who sleeps when, from a frame's start."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -12,11 +12,12 @@ from service.lab.plots.style import in_units, label
 from service.lab.text import si
 
 MOST_ROWS = 14  # That have a name and the end of their sleep written out.
+CHARACTERS_ACROSS = 130  # Of the small text, in the whole width of the panel.
 
 
 def draw_sleeps(
     axes: Axes,
-    frame_s: float,
+    shown_s: float,
     users: Sequence[str | None],
     relays: int,
     running: Iterable[RunningSleep],
@@ -36,15 +37,15 @@ def draw_sleeps(
         row = rows.get((sleep.node, sleep.relay if sleep.node == "relay" else sleep.user))
         if row is None:
             raise InvalidRequestError("the answer puts a node to sleep that the request lacks")
-        axes.barh(row, min(end_s, frame_s) - start_s, 0.85, start_s, color=NODE_GREY)
-        if len(names) <= MOST_ROWS:
-            text = f"level {sleep.level} until {si(end_s, 's', 3)} "
-            axes.text(
-                min(end_s, frame_s), row, text, color="white", ha="right", va="center", size=8
-            )
+        edge_s = min(end_s, shown_s)
+        axes.barh(row, edge_s - start_s, 0.85, start_s, color=NODE_GREY, edgecolor="white")
+        room = CHARACTERS_ACROSS * (edge_s - start_s) / shown_s
+        texts = f"level {sleep.level} until {si(end_s, 's', 3)} ", f"level {sleep.level} "
+        if len(names) <= MOST_ROWS and (text := next((t for t in texts if len(t) <= room), "")):
+            axes.text(edge_s, row, text, color="white", ha="right", va="center", size=8)
     step = math.ceil(len(names) / MOST_ROWS)
     axes.set_yticks(range(0, len(names), step), names[::step], size=8)
-    axes.set(xlim=(0, frame_s), ylim=(len(names) - 0.5, -0.5), xlabel="Time")
+    axes.set(xlim=(0, shown_s), ylim=(len(names) - 0.5, -0.5), xlabel="Time")
     axes.set_title("Asleep", loc="left")
     axes.grid(axis="y", visible=False)
     in_units(axes.xaxis, "s")
