@@ -8,10 +8,13 @@ from schemas.requests import AllocateRequest
 from schemas.schedule import Modem
 from service.lab.emulator.channel import modelled_channel
 from service.lab.emulator.experiment import Conditions, new_experiment
+from service.lab.emulator.slotted.building import slotted_experiment
+from service.lab.emulator.slotted.macro import RADIO, drawn_links, macro_carrier
 from service.lab.emulator.standard.layout import DOPPLER_HZ, standard_experiment
-from service.lab.emulator.supplies import supply_profile
+from service.lab.emulator.supplies import station_supply, supply_profile
 from service.lab.presets import CELLS, STANDARD_CELLS, path_gains, preset_request
 
+DOWNLOAD_FIELDS = ("file_bits", "files_hz", "load")
 OVERLOAD = ("voice", "video", "video", "gaming", "web", "web")  # Twice the preset's bits.
 
 
@@ -31,6 +34,39 @@ def nr_experiment(
     profile = supply and supply_profile(supply, burst_share=given.pop("burst_share", None))
     conditions = Conditions(frames, seed=seed, supply=profile, **given)
     return standard_experiment(cell, users, conditions, np.atleast_1d(doppler_hz), **carrier)
+
+
+def macro_experiment(
+    users,
+    seed,
+    *,
+    run_s=2.0,
+    frame_s=0.01,
+    supply="3gpp",
+    burst_share=None,
+    max_throughput_loss=None,
+    max_added_delay_s=None,
+    traffic=None,
+    signals=True,
+    control=True,
+    carrier=None,
+    doppler_hz=DOPPLER_HZ,
+    **given,
+):
+    """The preset `macro`. `carrier` changes its fields. Further keywords are conditions, or
+    `file_bits`, `files_hz`, `load` and `drx_cycle_s`; the first three bring downloads and calls."""
+    own = {name: given.pop(name) for name in (*DOWNLOAD_FIELDS, "drx_cycle_s") if name in given}
+    has_downloads = any(name in own for name in DOWNLOAD_FIELDS)
+    traffic = traffic or (("file", "voip") if has_downloads else STANDARD_CELLS["macro"].traffic)
+    left_out = {"signals": None} if not signals else {}
+    carrier = macro_carrier() | left_out | ({} if control else {"control": None}) | (carrier or {})
+    if isinstance(supply, str):
+        supply = station_supply(supply, RADIO["bs_max_power_w"])
+    dial = max_throughput_loss, max_added_delay_s
+    profile = supply and supply_profile(supply, None, burst_share, *dial)
+    conditions = Conditions(round(run_s / frame_s), frame_s, seed=seed, supply=profile, **given)
+    links = drawn_links(carrier, users, seed, np.atleast_1d(doppler_hz))
+    return slotted_experiment(carrier, RADIO, links, conditions, traffic, **own)
 
 
 def cell_experiment(

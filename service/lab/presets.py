@@ -40,7 +40,10 @@ CELLS = {
     "5g": Cell(273, 8, 360e3, "tdl-c", 3.5e9, ("voice", "video", "gaming", "web")),
 }
 # Direct links and repeaters, for /grants. Only the emulator has these.
-STANDARD_CELLS = {"nr": Cell(273, 4, 360e3, "tdl-c", 3.5e9, ("voice", "video", "gaming", "web"))}
+STANDARD_CELLS = {
+    "nr": Cell(273, 4, 360e3, "tdl-c", 3.5e9, ("voice", "video", "gaming", "web")),
+    "macro": Cell(273, 0, 360e3, "tdl-c", 3.5e9, ("voice", "video", "gaming", "web")),
+}
 
 
 def _flow(packet_rate_hz: float, packet_bits: float, burst_s: float, idle_s: float) -> Document:
@@ -85,6 +88,7 @@ TRAFFIC = {
     "xr30": _xr("xr30"),
     "file": TrafficKind(5.0, 90, {"packet_rate_hz": 0.5, "mean_packet_bits": 4e6}, None),
 }
+FILE_KIND = "file"
 BUDGET_PERCENTILE = 98
 
 

@@ -143,7 +143,7 @@ def test_many_flows_are_folded_away(emulate, tmp_path):
         ("--scheduler all --modem --subcarrier-spacing-hz 6e4", "columns are all equally wide"),
         ("--supply 3gpp", "--supply needs --scheduler"),
         ("--scheduler cell-dtx", "needs --supply"),
-        ("--scheduler all --supply 3ggp", "must be 3gpp, earth or a file"),
+        ("--scheduler all --supply 3ggp", "32t32r, 64t64r or a file, not 3ggp"),
         ("--scheduler all --max-sleep-s 0.019", "needs --supply"),
         ("--scheduler all --users 2 --active-users 1 3", "3 users cannot be active"),
         ("--scheduler grants", "needs --preset nr"),

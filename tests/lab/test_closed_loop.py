@@ -12,7 +12,7 @@ from service.lab.emulator.traffic import Arrivals
 
 def test_lost_bits_stay_with_their_age_until_their_deadline():
     packets = Arrivals(np.array([0.001, 0.012, 0.013]), np.array([100.0, 200, 300]))
-    queues = new_queues([packets], np.array([0.03]), 0.01)
+    queues = new_queues([packets], np.array([0.03]), 0.01, 100)
     assert report(queues, 0.02).bits.tolist() == [100, 500]
 
     deliver(queues, np.array([[0, 0, 40.0], [0, 100, 350]]), 2)

@@ -90,6 +90,11 @@ class RelayAir:
     def work(self, decision: RelayDecision) -> Work:
         return relay_work(self._experiment, decision)
 
+    def block_use(self, decision: RelayDecision) -> float:
+        experiment, sent = self._experiment, (decision.rows.power_w > 0) * decision.duty
+        share = decision.active_s / experiment.conditions.frame_s
+        return float(share * sent[:, 0].sum() / len(experiment.problem.noise_w))
+
     def carry(self, decision: RelayDecision, frame: int) -> None:
         if not decision.grants:
             return

@@ -13,6 +13,9 @@ from service.lab.emulator.reservation import Reservation
 from service.lab.emulator.rival_rules import NO_LINK_W, relayed_loss_w, users_in_reach
 from service.lab.emulator.rivals import RIVALS, Rival
 from service.lab.emulator.service_calls import Calls
+from service.lab.emulator.slotted.frames import run_frames
+from service.lab.emulator.slotted.run import SlottedRuns
+from service.lab.emulator.slotted.tuning import run_slotted_rival
 from service.lab.emulator.standard.comparison import run_standard_rival
 from service.lab.emulator.standard.slot_by_slot import SlotBySlot
 from service.lab.emulator.tuning import Setting, Tuner, relays_by_worth, tune_dtx
@@ -27,6 +30,8 @@ EDF_SNRS_DB, EDF_STEPS_DB = (0, 8), (4, 2)
 
 
 def run_scheduler(experiment: Experiment, name: str, client: Client) -> Outcome:
+    if experiment.slotted:
+        return _slotted_scheduler(SlottedRuns(experiment), name, Calls(client))
     if experiment.standard and name != "grants":
         return run_standard_rival(experiment, name)
     if name in (*RIVALS, *CYCLING_RIVALS):
@@ -49,8 +54,18 @@ def run_scheduler(experiment: Experiment, name: str, client: Client) -> Outcome:
 
 def run_function(experiment: Experiment, name: str, answer: Answering) -> Outcome:
     """Any function from the wire's request to its answer."""
+    if experiment.slotted:
+        return run_frames(SlottedRuns(experiment), name, answer)
     scheduler = SlotBySlot if experiment.standard else FrameByFrame
     return run_loop(experiment, name, scheduler(experiment, answer))
+
+
+def _slotted_scheduler(runs: SlottedRuns, name: str, calls: Calls) -> Outcome:
+    if name not in ("grants", "guided"):
+        return run_slotted_rival(runs, name)
+    outcome = run_frames(runs, name, calls.grants, is_guided=name == "guided")
+    outcome.latency_s, outcome.failures = calls.latency_s, dict(calls.failures)
+    return outcome
 
 
 def _tuned_rival(experiment: Experiment, name: str) -> Outcome:

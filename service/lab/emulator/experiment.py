@@ -16,6 +16,8 @@ from service.errors import InvalidRequestError
 from service.lab.emulator.channel import Channel
 from service.lab.emulator.controller import GainsAt
 from service.lab.emulator.given_traffic import RECORDED_KIND, Recordings, scaled
+from service.lab.emulator.queues import PacketQueues, new_queues
+from service.lab.emulator.slotted.cell import SlottedCell
 from service.lab.emulator.standard.cell import StandardCell
 from service.lab.emulator.supplies import SupplyProfile
 from service.lab.emulator.traffic import BEST_EFFORT_KINDS, Arrivals, draw_arrivals
@@ -65,8 +67,12 @@ class Experiment:
     kinds: list[str]  # Each service's kind of traffic, or else its id.
     flow: Ints  # (queues,): 2 * user + direction
     max_delay_s: Floats  # (queues,); infinite for best effort
-    standard: StandardCell | None = None  # Without it, the network is of two-way relays.
+    standard: StandardCell | None = None  # Without this or `slotted`, there are two-way relays.
     steps_per_frame: int = 1  # Bits arrive at the end of a step, and the queues count in these.
+    slotted: SlottedCell | None = None
+
+    def new_queues(self) -> PacketQueues:
+        return new_queues(self.arrivals, self.max_delay_s, self.step_s, self.steps)
 
     @property
     def step_s(self) -> float:

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from service.lab.emulator.decisions import Sleep, Work
+from service.lab.emulator.decisions import ROUNDING_S, Sleep, Work
 from service.lab.emulator.experiment import Experiment
 from service.lab.emulator.sleep import sleeps_through
-from service.numerics.arrays import Floats
+from service.numerics.arrays import Bools, Floats
 
 STATES = ("radiate", "send", "receive", "idle", "sleep", "transition")
 KWH_A_DAY_PER_W = 24 / 1000
@@ -28,8 +29,18 @@ class SupplyOutcome:
     relay_busy_share: list[float]
     frame_w: list[float]
     frame_awake_share: list[list[float]]  # For the base station, then each relay.
-    limit_w: float | None = None  # On a still channel: no schedule of these rates draws less.
+    limit_w: float | None = None  # Where one is known: no schedule of these rates draws less.
     stated_w: float | None = None  # By the answers' supply_j.
+    floor_w: float | None = None  # What the cell draws with no traffic and ideal sleep.
+
+
+class Usage(NamedTuple):
+    """By stretch of time and node."""
+
+    radiate_j: Floats
+    send_j: Floats
+    receive_j: Floats
+    busy_s: Floats
 
 
 class Meter:
@@ -45,62 +56,73 @@ class Meter:
         self._sleeps += [Sleep(n, level, now_s + a, now_s + b) for n, level, a, b in sleeps]
 
     def read(self, *, has_ideal_sleep: bool) -> SupplyOutcome:
-        """Ideal sleep fills each pause in the cheapest way, as if its end had been known."""
-        experiment, frames = self._experiment, len(self._work)
-        frame_s, supplies = experiment.conditions.frame_s, experiment.node_supplies
+        experiment, supplies = self._experiment, self._experiment.node_supplies
         work = Work(*map(np.concatenate, zip(*self._work, strict=True)))
-        frame = np.arange(frames).repeat([len(w.start_s) for w in self._work])
+        frame = np.arange(len(self._work)).repeat([len(w.start_s) for w in self._work])
 
         def over_time(values: Floats) -> Floats:
-            sums = np.zeros((frames, len(supplies)))
+            sums = np.zeros((len(self._work), len(supplies)))
             np.add.at(sums, frame, values * (work.end_s - work.start_s)[:, None])
             return sums
 
         send_s, receive_s = over_time(work.sends), over_time(work.receives)
-        sleeps = self._ideal_sleeps(work) if has_ideal_sleep else self._sleeps
-        asleep_s, sleep_j, transition_j = self._sleep_by_frame(sleeps)
-        send_w, receive_w, idle_w = np.array(
-            [(s.send_w, s.receive_w, s.idle_w) for s in supplies]
-        ).T
-        energy_j = [
+        usage = Usage(
             over_time(work.sends * work.power_w) * experiment.problem.power_weights,
-            send_s * send_w,
-            receive_s * receive_w,
-            np.maximum(frame_s - send_s - receive_s - asleep_s, 0) * idle_w,
-            sleep_j,
-            transition_j,
-        ]
-        awake = np.clip(1 - asleep_s / frame_s, 0, 1)
-        busy = (send_s + receive_s).mean(axis=0) / frame_s
-        users = experiment.problem.user_count
-        return _outcome(np.array(energy_j) / frame_s, awake, busy, users, has_ideal_sleep)
+            send_s * [s.send_w for s in supplies],
+            receive_s * [s.receive_w for s in supplies],
+            send_s + receive_s,
+        )
+        sleeps, is_busy = self._sleeps, work.sends + work.receives > 0
+        if has_ideal_sleep:
+            sleeps = ideal_sleeps(experiment, work.start_s, work.end_s, is_busy)
+        outcome = read_meter(experiment, usage, sleeps, has_ideal_sleep=has_ideal_sleep)
+        rest = ideal_sleeps(experiment, work.start_s, work.end_s, np.zeros_like(is_busy))
+        idle = Usage(*np.zeros((4, *send_s.shape)))
+        outcome.floor_w = read_meter(experiment, idle, rest, has_ideal_sleep=True).mean_w
+        return outcome
 
-    def _ideal_sleeps(self, work: Work) -> list[Sleep]:
-        run_s, sleeps = len(self._work) * self._experiment.conditions.frame_s, list[Sleep]()
-        for node, supply in enumerate(self._experiment.node_supplies):
-            is_busy = work.sends[:, node] + work.receives[:, node] > 0
-            starts_s = np.append(0, work.end_s[is_busy]).tolist()
-            ends_s = np.append(work.start_s[is_busy], run_s).tolist()
-            for start_s, end_s in zip(starts_s, ends_s, strict=True):
-                sleeps += sleeps_through(node, supply, start_s, end_s)
-        return sleeps
 
-    def _sleep_by_frame(self, sleeps: Sequence[Sleep]) -> Floats:
-        """The time asleep, its energy and that of the transitions: (3, frames, nodes)."""
-        frame_s, supplies = self._experiment.conditions.frame_s, self._experiment.node_supplies
-        frames = len(self._work)
-        sums = np.zeros((3, frames, len(supplies)))
-        for node, index, start_s, end_s in sleeps:
-            level, first = (
-                supplies[node].sleep[index],
-                min(int(start_s / frame_s + 1e-6), frames - 1),
-            )
-            sums[2, first, node] += level.transition_j
-            for frame in range(first, min(int(end_s / frame_s) + 1, frames)):
-                inside_s = max(min(end_s, (frame + 1) * frame_s) - max(start_s, frame * frame_s), 0)
-                sums[0, frame, node] += inside_s
-                sums[1, frame, node] += inside_s * level.power_w
-        return sums
+def ideal_sleeps(
+    experiment: Experiment, start_s: Floats, end_s: Floats, is_busy: Bools
+) -> list[Sleep]:
+    """They fill each pause in the cheapest way, as if its end had been known."""
+    sleeps = list[Sleep]()
+    for node, supply in enumerate(experiment.node_supplies):
+        if not supply.sleep:
+            continue
+        from_s = np.append(0, end_s[is_busy[:, node]])
+        to_s = np.append(start_s[is_busy[:, node]], experiment.conditions.run_s)
+        fits = to_s - from_s >= min(level.transition_s for level in supply.sleep) - ROUNDING_S
+        for pause_s in zip(from_s[fits].tolist(), to_s[fits].tolist(), strict=True):
+            sleeps += sleeps_through(node, supply, *pause_s)
+    return sleeps
+
+
+def read_meter(
+    experiment: Experiment, usage: Usage, sleeps: Sequence[Sleep], *, has_ideal_sleep: bool
+) -> SupplyOutcome:
+    """`usage` is by frame."""
+    frame_s, idle_w = experiment.conditions.frame_s, [s.idle_w for s in experiment.node_supplies]
+    asleep_s, sleep_j, transition_j = _sleep_by_frame(experiment, sleeps)
+    idle_j = np.maximum(frame_s - usage.busy_s - asleep_s, 0) * idle_w
+    power_w = np.array([*usage[:3], idle_j, sleep_j, transition_j]) / frame_s
+    awake, busy = np.clip(1 - asleep_s / frame_s, 0, 1), usage.busy_s.mean(axis=0) / frame_s
+    return _outcome(power_w, awake, busy, experiment.problem.user_count, has_ideal_sleep)
+
+
+def _sleep_by_frame(experiment: Experiment, sleeps: Sequence[Sleep]) -> Floats:
+    """The time asleep, its energy and that of the transitions: (3, frames, nodes)."""
+    frame_s, frames = experiment.conditions.frame_s, experiment.conditions.frames
+    sums = np.zeros((3, frames, len(experiment.node_supplies)))
+    for node, index, start_s, end_s in sleeps:
+        level = experiment.node_supplies[node].sleep[index]
+        first = min(int(start_s / frame_s + 1e-6), frames - 1)
+        sums[2, first, node] += level.transition_j
+        for frame in range(first, min(int(end_s / frame_s) + 1, frames)):
+            inside_s = max(min(end_s, (frame + 1) * frame_s) - max(start_s, frame * frame_s), 0)
+            sums[0, frame, node] += inside_s
+            sums[1, frame, node] += inside_s * level.power_w
+    return sums
 
 
 def _outcome(

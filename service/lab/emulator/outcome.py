@@ -1,13 +1,17 @@
 """What came of one scheduler's run, as results.json holds it."""
 
+import collections
 import math
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
+from service.lab.emulator.decisions import BrokenRuleError, Decision
 from service.lab.emulator.experiment import Experiment
 from service.lab.emulator.meter import SupplyOutcome
 from service.lab.emulator.queues import NEVER, PacketQueues
+from service.lab.emulator.transfers import downloads, is_stalled
+from service.lab.text import SENDING_SHARE
 from service.model.problem import DIRECTIONS
 
 LATE_SHARE_ALLOWED = 0.02  # Of a flow's packets, for its user to count as satisfied.
@@ -25,10 +29,11 @@ class FlowOutcome:
     carried_bps: float
     in_time_bps: float  # In whole packets.
     unserved_frames: dict[str, int]  # By cause.
+    is_stalled: bool = False  # It got no bit for a second while bits waited.
 
     @property
     def is_satisfied(self) -> bool:
-        return self.late_packets <= LATE_SHARE_ALLOWED * self.packets
+        return self.late_packets <= LATE_SHARE_ALLOWED * self.packets and not self.is_stalled
 
 
 @dataclass(frozen=True)
@@ -68,6 +73,13 @@ class Outcome:
     amplifier_w: float
     amplifier_j_per_bit: float | None
     violation_frames: int
+    block_use: float = 0.0  # The share of the downlink's blocks that had a grant.
+    download_bps: float | None = None  # These five are those of `Downloads`.
+    download_p5_bps: float | None = None
+    transfer_mean_s: float | None = None
+    transfer_p95_s: float | None = None
+    unfinished_files: int = 0
+    setting: dict[str, float] | None = None  # A rival's, in a slotted cell.
     density_w: float | None = None  # A rival's,
     cycle_frames: int | None = None  # and with cell DTX,
     relays_used: list[int] | None = None  # likewise.
@@ -79,6 +91,64 @@ class Outcome:
     def cost(self) -> float:
         """What a comparison goes by: the supply's power, or else the energy for each bit."""
         return self.supply.mean_w if self.supply else self.amplifier_j_per_bit or math.inf
+
+
+class RunLog:
+    """What a run notes beside its queues."""
+
+    def __init__(self, queues: int) -> None:
+        self.causes = [collections.Counter[str]() for _ in range(queues)]
+        self.violations: dict[str, Violation] = {}
+        self.power_w, self.waiting_bits, self.stated_j = list[float](), list[float](), list[float]()
+        self.greatest_cap_use = self.block_use = 0.0
+        self.error_rate: float | None = None
+        self.stated_error_rate: float | None = None
+        self.supply: SupplyOutcome | None = None
+
+    def add_violation(self, frame: int, error: BrokenRuleError) -> None:
+        self.violations.setdefault(error.code, Violation(0, f"frame {frame}: {error}")).frames += 1
+
+    def add_decision(self, decision: Decision) -> None:
+        if decision.stated_supply_j is not None:
+            self.stated_j.append(decision.stated_supply_j)
+        for queue, cause in decision.unserved.items():
+            self.causes[queue][cause] += 1
+
+
+def run_outcome(experiment: Experiment, name: str, queues: PacketQueues, log: RunLog) -> Outcome:
+    problem = experiment.problem
+    flows = [
+        flow_outcome(experiment, queues, queue, dict(causes))
+        for queue, causes in enumerate(log.causes)
+        if problem.services[queue // 2].flows[queue % 2]
+    ]
+    carried_bps, power_w = sum(flow.carried_bps for flow in flows), float(np.mean(log.power_w))
+    amplifier_w = power_w * (1 if experiment.standard or experiment.slotted else SENDING_SHARE)
+    if log.supply and log.stated_j:
+        log.supply.stated_w = float(np.mean(log.stated_j)) / experiment.conditions.frame_s
+    return Outcome(
+        name,
+        flows,
+        problem.user_count,
+        problem.user_count - len({flow.user for flow in flows if not flow.is_satisfied}),
+        sum(flow.late_packets for flow in flows) / max(sum(flow.packets for flow in flows), 1),
+        power_w,
+        sum(flow.in_time_bps for flow in flows),
+        power_w / carried_bps if carried_bps else None,
+        log.greatest_cap_use,
+        log.error_rate,
+        log.stated_error_rate,
+        delays_by_kind(experiment, queues),
+        log.violations,
+        log.supply,
+        log.power_w,
+        log.waiting_bits,
+        amplifier_w,
+        amplifier_w / carried_bps if carried_bps else None,
+        sum(violation.frames for violation in log.violations.values()),
+        log.block_use,
+        **asdict(downloads(experiment, queues)),
+    )
 
 
 def flow_outcome(
@@ -96,6 +166,7 @@ def flow_outcome(
         float((queues.bits[own] - queues.left_bits[own]).sum() / experiment.conditions.run_s),
         float(queues.bits[own][is_in_time].sum() / experiment.conditions.run_s),
         causes,
+        is_stalled(experiment, queues, queue),
     )
 
 

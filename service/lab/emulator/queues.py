@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from service.lab.emulator.traffic import Arrivals
-from service.numerics.arrays import Floats, Ints
+from service.numerics.arrays import Bools, Floats, Ints
 from service.numerics.compiled import kernel
 
 ROUNDING_BITS = 1e-6
@@ -24,6 +24,7 @@ class PacketQueues(NamedTuple):
     last_frame: Ints  # The last in which it can be sent in time.
     left_bits: Floats
     done_frame: Ints  # In which its last bit got through.
+    is_served: Bools  # (queues, frames): whether any bit got through
 
 
 class Backlog(NamedTuple):
@@ -36,14 +37,19 @@ class Backlog(NamedTuple):
     age_s: Floats
 
 
-def new_queues(arrivals: Sequence[Arrivals], max_delay_s: Floats, frame_s: float) -> PacketQueues:
+def new_queues(
+    arrivals: Sequence[Arrivals], max_delay_s: Floats, frame_s: float, frames: int
+) -> PacketQueues:
     counts = [len(queue.bits) for queue in arrivals]
     first = np.cumsum([0, *counts], dtype=np.int32)
     arrival_s, bits = (np.concatenate(column) for column in zip(*arrivals, strict=True))
     last_frame = np.floor((arrival_s + max_delay_s.repeat(counts)) / frame_s) - 1
     done_frame = np.full(len(bits), NEVER, np.int32)
     last = np.minimum(last_frame, NEVER - 1).astype(np.int32)
-    return PacketQueues(first, first[:-1].copy(), arrival_s, bits, last, bits.copy(), done_frame)
+    is_served = np.zeros((len(counts), frames), bool)
+    return PacketQueues(
+        first, first[:-1].copy(), arrival_s, bits, last, bits.copy(), done_frame, is_served
+    )
 
 
 @kernel
@@ -97,6 +103,7 @@ def deliver(queues: PacketQueues, spans: Floats, frame: int) -> None:
             passed_bits += left_bits
             if sent_bits > 0:
                 queues.left_bits[packet] -= sent_bits
+                queues.is_served[queue, frame] = True
                 if queues.left_bits[packet] < ROUNDING_BITS:
                     queues.left_bits[packet], queues.done_frame[packet] = 0.0, frame
         while (

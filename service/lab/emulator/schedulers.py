@@ -18,6 +18,11 @@ SCHEDULERS = {
     "grants": Described(
         "/grants", "#0b6bcb", "This service, asked in each frame with what a MAC scheduler knows."
     ),
+    "guided": Described(
+        "guided",
+        "#5aa9e6",
+        "Proportional fair, held to the slots, antennas and sleeps that /grants answers.",
+    ),
     "schedule-radiated": Described(
         "/schedule, no supply",
         "#7fb2e6",
@@ -66,12 +71,21 @@ SCHEDULERS = {
         "A rival, discontinuous transmission: it wakes once in a cycle, sends all that waits "
         "through some of the relays, and sleeps.",
     ),
+    "tuned-rule": Described(
+        "tuned rule",
+        "#c23b69",
+        "A rival: it sends all that waits, with layers, once in a cycle. Its cycle and antennas "
+        "are tuned with hindsight, and it is credited with ideal sleep.",
+    ),
 }
 STANDARD_SCHEDULERS = ("grants", "proportional-fair", "urgent-first", "cell-dtx")
-RELAY_SCHEDULERS = tuple(name for name in SCHEDULERS if name not in ("grants", "urgent-first"))
+SLOTTED_SCHEDULERS = ("grants", "guided", "proportional-fair", "cell-dtx", "tuned-rule")
+RELAY_SCHEDULERS = tuple(
+    name for name in SCHEDULERS if name not in ("grants", "guided", "urgent-first", "tuned-rule")
+)
 OURS = ("schedule", "grants")
 FUNCTION_COLOURS = ("#00838f", "#e0457b", "#7a8b00", "#37474f")
-NEED_SUPPLY = ("schedule-radiated", "cell-dtx")
+NEED_SUPPLY = ("schedule-radiated", "cell-dtx", "tuned-rule", "guided")
 
 
 def described(name: str) -> Described:

@@ -11,13 +11,12 @@ from service.model.problem import Node
 from service.numerics.arrays import Floats
 
 
-def check_sleep(
+def check_orders(
     nodes: Sequence[Node],
     supplies: Sequence[NodeSupply],
     frame_s: float,
     running: Sequence[Sleep],
     ordered: Sequence[Sleep],
-    work: Work,
 ) -> None:
     awake_s = awake_from_s(running, len(nodes))
     for node, level, start_s, end_s in sorted(ordered):
@@ -35,7 +34,10 @@ def check_sleep(
             f"{name} is to sleep from {start_s:g} s, when it still sleeps or the frame is over",
         )
         awake_s[node] = end_s
-    if sleeps := [*running, *ordered]:
+
+
+def check_awake(nodes: Sequence[Node], sleeps: Sequence[Sleep], work: Work) -> None:
+    if sleeps:
         sleeper, _, from_s, to_s = np.array(sleeps).T
         overlap_s = np.minimum(work.end_s[:, None], to_s) - np.maximum(
             work.start_s[:, None], from_s

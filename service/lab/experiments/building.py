@@ -2,14 +2,17 @@
 
 from dataclasses import replace
 
+from service.client import Document
 from service.errors import InvalidRequestError
 from service.lab.emulator.experiment import Conditions, Experiment, new_experiment
 from service.lab.emulator.given_traffic import Recordings
+from service.lab.emulator.slotted.building import slotted_experiment
+from service.lab.emulator.slotted.macro import RADIO, drawn_links, macro_carrier
 from service.lab.emulator.standard.layout import DOPPLER_HZ, TDD_PERIOD, standard_experiment
 from service.lab.experiments.own_channels import chosen_trace
 from service.lab.experiments.relay_cell import emulated_cell, run_setting
 from service.lab.experiments.schedulers import CONDITION_FLAGS, RECEIVER_FLAGS, chosen_modem
-from service.lab.experiments.spec import MAX_DELAY_S, ExperimentSpec
+from service.lab.experiments.spec import DIAL_FLAGS, MAX_DELAY_S, ExperimentSpec
 from service.lab.packet_traces import read_packet_trace
 from service.lab.presets import STANDARD_CELLS
 from service.lab.sources import note, short_name
@@ -36,11 +39,13 @@ def emulated_experiment(spec: ExperimentSpec) -> Described:
         spec.frame_s,
         spec.feedback_delay_s,
         seed=spec.seed,
-        supply=spec.supply_profile(),
+        supply=spec.supply_profile(RADIO["bs_max_power_w"] if spec.preset == "macro" else None),
         recordings=_recordings(spec),
         load_scale=spec.load_scale,
         **spec.chosen(*RECEIVER_FLAGS, *CONDITION_FLAGS),
     )
+    if spec.preset != "macro":
+        spec.refuse(["drx_cycle_s"], "needs --preset macro")
     build = _standard_cell if spec.preset in STANDARD_CELLS else _relay_cell
     experiment, settings = build(spec, conditions)
     if conditions.active_users:
@@ -53,6 +58,7 @@ def emulated_experiment(spec: ExperimentSpec) -> Described:
 
 
 def _relay_cell(spec: ExperimentSpec, conditions: Conditions) -> Described:
+    spec.refuse(DIAL_FLAGS, "is for /grants, and needs --preset nr or macro")
     cell = emulated_cell(spec)
     request, settings = cell.request, dict(cell.settings)
     if spec.queue_model:
@@ -76,6 +82,8 @@ def _standard_cell(spec: ExperimentSpec, conditions: Conditions) -> Described:
     cell, users = spec.preset_cell(), spec.user_count
     doppler_hz = spec.dopplers_hz(DOPPLER_HZ)
     carrier_fields = spec.chosen("mcs_table", "target_bler")
+    if spec.preset == "macro":
+        return _macro_cell(spec, conditions, macro_carrier(cell.subcarriers) | carrier_fields)
     experiment = standard_experiment(
         cell, users, conditions, doppler_hz, spec.delay_spread_s, **carrier_fields
     )
@@ -88,6 +96,28 @@ def _standard_cell(spec: ExperimentSpec, conditions: Conditions) -> Described:
         f"Doppler, reports {si(age_s, 's')} old",
         "run": run_setting(spec, "HARQ with chase combining"),
         "modem": _link_setting(carrier.mcs_table, carrier.target_bler, conditions),
+    }
+
+
+def _macro_cell(spec: ExperimentSpec, conditions: Conditions, carrier: Document) -> Described:
+    cell, users, doppler_hz = spec.preset_cell(), spec.user_count, spec.dopplers_hz(DOPPLER_HZ)
+    if cell.relays:
+        raise InvalidRequestError("--relays does not go with --preset macro, which has none")
+    if cell.subcarriers > 275:
+        raise InvalidRequestError("--subcarriers must be at most 275, NR's widest carrier")
+    links = drawn_links(carrier, users, spec.seed, doppler_hz, cell.channel, spec.delay_spread_s)
+    experiment = slotted_experiment(
+        carrier, RADIO, links, conditions, cell.traffic, drx_cycle_s=spec.drx_cycle_s
+    )
+    assert experiment.slotted is not None
+    drx, own = spec.drx_cycle_s, experiment.slotted.carrier
+    return experiment, {
+        "cell": f"{cell.subcarriers} resource blocks, TDD {own.pattern}, {users} user(s)"
+        + (f" in DRX cycles of {si(drx, 's')}" if drx else ""),
+        "channel": f"{cell.channel.upper()} at {', '.join(f'{f:g}' for f in doppler_hz)} Hz "
+        "Doppler",
+        "run": run_setting(spec, "with signals, control channels and HARQ"),
+        "modem": _link_setting(own.mcs_table, own.target_bler, conditions),
     }
 
 
@@ -129,4 +159,8 @@ def _supply_setting(spec: ExperimentSpec) -> dict[str, str]:
         words.append(f"the base station asleep for at most {spec.max_sleep_s:g} s")
     if spec.burst_share:
         words.append(f"a burst share of {spec.burst_share:g}")
+    if spec.max_throughput_loss is not None:
+        words.append(f"at most {100 * spec.max_throughput_loss:g} % less throughput")
+    if spec.max_added_delay_s is not None:
+        words.append(f"at most {si(spec.max_added_delay_s, 's')} more delay")
     return {"supply": ", ".join(words)}

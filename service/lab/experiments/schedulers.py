@@ -5,16 +5,17 @@ from service.errors import InvalidRequestError
 from service.lab.emulator.schedulers import (
     NEED_SUPPLY,
     RELAY_SCHEDULERS,
+    SLOTTED_SCHEDULERS,
     STANDARD_SCHEDULERS,
 )
-from service.lab.experiments.spec import ExperimentSpec
+from service.lab.experiments.spec import SUPPLY_CHANGES, ExperimentSpec
 from service.lab.presets import STANDARD_CELLS
 from service.lab.text import si
 from service.model.modem import SUBCARRIERS_PER_BLOCK
 
 MODEM_FLAGS = ("subcarrier_spacing_hz", "mcs_table", "target_bler", "margin_db")
 RECEIVER_FLAGS = ("receiver_loss_db", "outer_loop_step_db")
-SUPPLY_FLAGS = ("supply", "max_sleep_s", "burst_share")
+SUPPLY_FLAGS = ("supply", *SUPPLY_CHANGES)
 CONDITION_FLAGS = ("active_users", "stated_doppler_factor", "wideband_reports")
 FLAG_BY_PATH = {
     "frame_s": "--frame-s",
@@ -37,11 +38,13 @@ def chosen_schedulers(spec: ExperimentSpec) -> list[str]:
     if not (spec.modem or is_standard):
         spec.refuse(MODEM_FLAGS + RECEIVER_FLAGS, "needs --modem")
     known = STANDARD_SCHEDULERS if is_standard else RELAY_SCHEDULERS
+    known = SLOTTED_SCHEDULERS if spec.preset == "macro" else known
     fit = [name for name in known if spec.supply or name not in NEED_SUPPLY]
     for name in names:
         if name not in (*known, "all"):
-            cause = "does not go with" if is_standard else "needs"
-            raise InvalidRequestError(f"--scheduler {name} {cause} --preset nr")
+            cause = f"needs --preset {'nr' if name in STANDARD_SCHEDULERS else 'macro'}"
+            cause = f"does not go with --preset {spec.preset}" if is_standard else cause
+            raise InvalidRequestError(f"--scheduler {name} {cause}")
         if name not in (*fit, "all"):
             raise InvalidRequestError(f"--scheduler {name} needs --supply")
     if spec.modem and not functions and all("reservation" in name for name in names):

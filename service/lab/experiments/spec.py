@@ -7,12 +7,14 @@ from typing import Any, ClassVar
 
 from service.errors import InvalidRequestError
 from service.lab.emulator.schedulers import SCHEDULERS
-from service.lab.emulator.supplies import PROFILES, SupplyProfile, supply_profile
+from service.lab.emulator.supplies import PROFILES, SupplyProfile, station_supply, supply_profile
 from service.lab.experiments.cell_spec import OwnCellSpec, TraceSpec
 from service.lab.experiments.flags import Spec, flag, number
 from service.lab.sources import Source, read_object
 
 MAX_DELAY_S = 0.1
+DIAL_FLAGS = ("max_throughput_loss", "max_added_delay_s")
+SUPPLY_CHANGES = ("max_sleep_s", "burst_share", *DIAL_FLAGS)
 
 
 @dataclass(frozen=True)
@@ -28,14 +30,22 @@ class SupplySpec(Spec):
     burst_share: float | None = number(
         float, 1e-6, 1, "the share of the capacity that stays ready for a burst (default: 1)"
     )
+    max_throughput_loss: float | None = number(
+        float, 0, 0.95, "for /grants: the share of their throughput that downloads may lose"
+    )
+    max_added_delay_s: float | None = number(
+        float, 0, 10, "for /grants: how much longer they may take besides (with a loss: 0.02)"
+    )
 
-    def supply_profile(self) -> SupplyProfile | None:
-        given, changes = self.supply, (self.max_sleep_s, self.burst_share)
+    def supply_profile(self, station_cap_w: float | None = None) -> SupplyProfile | None:
+        """With `station_cap_w`, a profile's name stands for a base station of that cap alone."""
+        given, changes = self.supply, [getattr(self, name) for name in SUPPLY_CHANGES]
         if given is None:
-            self.refuse(("max_sleep_s", "burst_share"), "needs --supply")
+            self.refuse(SUPPLY_CHANGES, "needs --supply")
             return None
-        if str(given).lower() in PROFILES:
-            return supply_profile(str(given).lower(), *changes)
+        if (name := str(given).lower()) in PROFILES:
+            profile = station_supply(name, station_cap_w) if station_cap_w else name
+            return supply_profile(profile, *changes)
         if isinstance(given, str) and not Path(given).exists():
             names = ", ".join(PROFILES)
             raise InvalidRequestError(f"--supply must be {names} or a file, not {given}")
@@ -103,6 +113,9 @@ class ModemSpec(Spec):
     )
     outer_loop_step_db: float | None = number(
         float, 0, 10, "margin added for each lost block; 0 turns it off (default: 0.25)"
+    )
+    drx_cycle_s: float | None = number(
+        float, 1e-3, 10, "in the preset macro: users listen for 5 ms of each such cycle"
     )
 
 

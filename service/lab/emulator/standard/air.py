@@ -69,6 +69,10 @@ class StandardAir:
     def work(self, decision: SlotDecision) -> Work:
         return slot_work(self._experiment, decision.grants)
 
+    def block_use(self, decision: SlotDecision) -> float:
+        blocks = self._cell.carrier.resource_blocks * int((self._cell.slot_direction == 0).sum())
+        return sum(grant.blocks for grant in decision.grants if grant.flow % 2 == 0) / blocks
+
     def carry(self, decision: SlotDecision, frame: int) -> None:
         if not (grants := decision.grants):
             return

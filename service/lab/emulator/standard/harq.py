@@ -53,6 +53,7 @@ class Harq:
             return
         for queue, packet, bits in block.parts:
             self._parts_under_way[packet] -= 1
+            self._queues.is_served[queue, step] |= not is_lost
             if is_lost:
                 self._queues.left_bits[packet] += bits
                 self._queues.head[queue] = min(self._queues.head[queue], packet)

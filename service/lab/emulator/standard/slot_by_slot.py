@@ -7,6 +7,7 @@ import numpy as np
 
 from service.client import Document
 from service.lab.emulator.decisions import require
+from service.lab.emulator.experiment import Experiment
 from service.lab.emulator.standard.air import CellReport, SlotDecision
 from service.lab.emulator.standard.cell import SlotGrant, StandardCell
 from service.lab.emulator.wire_scheduler import WireScheduler, stated_bler
@@ -16,6 +17,12 @@ DENSITY_ROUNDING = 1e-6
 SHANNON_FIELDS = ("snr_gap_db", "max_bits_per_symbol")
 
 
+def grants_radio(experiment: Experiment) -> Document:
+    return {
+        name: v for name, v in experiment.request["radio"].items() if name not in SHANNON_FIELDS
+    }
+
+
 class SlotBySlot(WireScheduler):
     @property
     def _cell(self) -> StandardCell:
@@ -23,7 +30,7 @@ class SlotBySlot(WireScheduler):
         return self._experiment.standard
 
     def _describe_cell(self, report: CellReport) -> Document:
-        experiment, radio = self._experiment, self._experiment.request["radio"]
+        experiment = self._experiment
         repeats = [
             {
                 "id": block.id,
@@ -38,7 +45,7 @@ class SlotBySlot(WireScheduler):
         ]
         return {
             "carrier": self._cell.carrier.model_dump(exclude_none=True),
-            "radio": {name: value for name, value in radio.items() if name not in SHANNON_FIELDS},
+            "radio": grants_radio(experiment),
             "relays": experiment.relay_count,
             "users": [self._user(user, report) for user in range(len(experiment.user_ids))],
             "retransmissions": repeats,

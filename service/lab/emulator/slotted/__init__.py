@@ -1,0 +1,1 @@
+"""A standard cell played slot by slot, with its signals, control channels, layers and muting."""
