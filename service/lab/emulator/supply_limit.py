@@ -15,6 +15,8 @@ from scipy.special import softmax
 
 from service.lab.emulator.experiment import Experiment
 from service.lab.emulator.outcome import Outcome
+from service.lab.emulator.slotted.limit import slotted_limit_w
+from service.lab.emulator.slotted.run import SlottedRuns
 from service.model.problem import DIRECTIONS
 from service.numerics.arrays import Floats
 
@@ -25,6 +27,8 @@ MODES = np.array([[1.0, 0], [0, 1], [1, 1]])  # Which directions are sent.
 
 def supply_limit_w(experiment: Experiment, outcome: Outcome) -> float | None:
     """For the rates that `outcome` carried."""
+    if experiment.slotted:
+        return slotted_limit_w(SlottedRuns(experiment), outcome)
     if (
         experiment.standard
         or not experiment.channel.is_still

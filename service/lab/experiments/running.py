@@ -45,7 +45,7 @@ def compare(spec: ExperimentSpec, names: list[str], service: Connect = connect) 
             for name in tqdm(names, unit="scheduler", disable=None if names[1:] else True)
         ]
     for outcome in outcomes:
-        if outcome.supply and outcome.scheduler == "schedule":
+        if outcome.supply and outcome.scheduler in ("schedule", "grants"):
             outcome.supply.limit_w = supply_limit_w(experiment, outcome)
     users = [name or "the user" for name in experiment.user_ids]
     budgets_s = experiment.max_delay_s[experiment.max_delay_s < math.inf]
