@@ -75,3 +75,12 @@ Items = Annotated[list[Item], _FAIL_FAST, BeforeValidator(_as_list)]
 # The service checks the values, where it can say what they look like: dB, NaN, a transpose.
 Gain = Annotated[float, Field(allow_inf_nan=True)]
 Matrix = Annotated[list[Annotated[list[Gain], _FAIL_FAST]], _FAIL_FAST, BeforeValidator(_as_matrix)]
+
+# These change only odd spellings, so a reader may skip them for a body that has none.
+RESPELLINGS = {
+    vars(RequestModel)["_read_blanks"].__func__,
+    _lower_case,
+    _as_list,
+    _as_matrix,
+    _whole,
+}

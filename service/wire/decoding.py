@@ -1,6 +1,7 @@
 """Bytes to JSON values, in any encoding that JSON is saved in, and in bounded memory."""
 
 import codecs
+import contextlib
 import json
 from typing import Any
 
@@ -8,12 +9,15 @@ import numpy as np
 import orjson
 import pydantic_core
 
-from service.errors import InvalidRequestError, MalformedJsonError, TooLargeError
+from service.errors import InvalidRequestError, MalformedJsonError, MtwfError, TooLargeError
 from service.settings import Limits
 from service.wire.faults import excerpt
 from service.wire.limits import enforce
 
 MAX_FIELDS_PER_OBJECT = 64
+# To write a document again is quicker than to walk it, unless it is mostly lists of numbers.
+BYTES_PER_FIELD_WORTH_A_WALK = 100
+ESCAPED_COLON = rb"\u003"  # Written again it is a colon, and could stand in for a lost field's.
 
 
 def decode_json(body: bytes, limits: Limits) -> Any:
@@ -29,6 +33,23 @@ def decode_json(body: bytes, limits: Limits) -> Any:
     if _count_fields(document, limits, 1) != colons:
         _refuse_repeated_fields(text, limits)
     return document
+
+
+def decode_plain_json(body: bytes, limits: Limits) -> Any:
+    """Quicker, but None unless the body is strict JSON in UTF-8 that repeats no field.
+
+    Neither its nesting nor the size of its objects is checked: only a request's models bound those.
+    """
+    if len(body) > limits.max_body_bytes or ESCAPED_COLON in body:
+        return None
+    with contextlib.suppress(orjson.JSONDecodeError, orjson.JSONEncodeError, MtwfError):
+        colons, document = _check_density(body, limits), orjson.loads(body)
+        if len(body) > BYTES_PER_FIELD_WORTH_A_WALK * colons:
+            kept = _count_fields(document, limits, 1)
+        else:
+            kept = orjson.dumps(document).count(b":")
+        return document if kept == colons else None
+    return None
 
 
 def _as_utf8(body: bytes) -> bytes:

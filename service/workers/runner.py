@@ -18,6 +18,7 @@ from service.wire.answers import Document
 from service.wire.decoding import decode_json
 from service.wire.faults import validate
 from service.wire.limits import enforce
+from service.wire.reading import read_request
 from service.workers.job import Job, Operation, Reply
 from service.workers.lateness import refuse_if_late, warn_if_late
 
@@ -48,10 +49,10 @@ def _run(job: Job, is_abandoned: OutOfTime, keep: list[object]) -> Reply:
     if job.operation == "split_batch":
         return Reply(200, parts=_split_batch(decode_json(job.body, limits), limits))
     if job.operation == "evaluate":
-        scored = validate(EvaluateRequest, decode_json(job.body, limits))
+        scored = read_request(EvaluateRequest, job.body, limits)
         return Reply(200, _to_json(operations.evaluate(scored, limits)))
     model, search = SEARCHES[job.operation]
-    request = validate(model, decode_json(job.body, limits))
+    request = read_request(model, job.body, limits)
     if job.is_frame:
         refuse_if_late(job, request.options)
     answer = search(request, limits, arrival_s=job.arrival_s, is_abandoned=is_abandoned)
