@@ -9,6 +9,7 @@ from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 
 from service.api.docs_page import ASSETS, add_docs_page
+from service.api.jobs import Jobs
 from service.api.metrics import Metrics
 from service.api.middleware import Gatekeeper
 from service.api.openapi import DESCRIPTION, complete_document
@@ -28,7 +29,7 @@ def create_app(settings: Settings) -> FastAPI:
     pool = _make_pool(settings)
     rooms = {lane: WaitingRoom(lane, settings) for lane in (pool.frames, pool.planning)}
     metrics = Metrics(pool, rooms.values())
-    dispatcher = Dispatcher(pool, metrics.record_reply)
+    jobs = Jobs(Dispatcher(pool, metrics.record_reply), rooms, settings.limits)
 
     @contextlib.asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
@@ -54,9 +55,9 @@ def create_app(settings: Settings) -> FastAPI:
             Exception: _apologise,
         },
     )
-    add_routes(app, dispatcher, rooms, metrics, settings.limits)
+    add_routes(app, jobs, pool, metrics)
     add_docs_page(app)
-    app.add_middleware(Gatekeeper, settings=settings, metrics=metrics)
+    app.add_middleware(Gatekeeper, jobs=jobs, settings=settings, metrics=metrics)
     complete_document(app.openapi())
     return app
 

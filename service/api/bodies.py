@@ -4,7 +4,8 @@ import asyncio
 import zlib
 from collections.abc import Iterator
 
-from fastapi import Request
+from starlette.requests import ClientDisconnect
+from starlette.types import Receive
 
 from service.errors import BodyTimeoutError, MalformedJsonError, UnsupportedEncodingError
 from service.settings import Limits
@@ -17,10 +18,10 @@ GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
 STEP_BYTES = 2**17  # Unpacked in under a millisecond, after which other requests get their turn.
 
 
-def check_headers(request: Request, limits: Limits) -> bool:
+def check_headers(headers: dict[bytes, bytes], limits: Limits) -> bool:
     """Refuse what the headers already rule out. Returns whether they call the body packed."""
-    _check_size(int(request.headers.get("content-length", 0)), limits)
-    encoding = request.headers.get("content-encoding", "").lower()
+    _check_size(int(headers.get(b"content-length", 0)), limits)
+    encoding = headers.get(b"content-encoding", b"").decode("latin-1").lower()
     if encoding not in PLAIN and encoding not in PACKED:
         raise UnsupportedEncodingError(
             f"Content-Encoding: {encoding[:40]!r} is not read; send gzip, deflate or plain JSON"
@@ -28,11 +29,15 @@ def check_headers(request: Request, limits: Limits) -> bool:
     return encoding in PACKED
 
 
-async def read_body(request: Request, is_packed: bool, limits: Limits, reserve: Reserve) -> bytes:
-    chunks, size_bytes = [], 0
+async def read_body(receive: Receive, is_packed: bool, limits: Limits, reserve: Reserve) -> bytes:
+    chunks, size_bytes, has_more = [], 0, True
     try:
         async with asyncio.timeout(limits.time_limit_s):
-            async for chunk in request.stream():
+            while has_more:
+                message = await receive()
+                if message["type"] == "http.disconnect":
+                    raise ClientDisconnect
+                chunk, has_more = message.get("body", b""), message.get("more_body", False)
                 size_bytes += len(chunk)
                 _check_size(size_bytes, limits)
                 reserve(len(chunk))

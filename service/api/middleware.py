@@ -4,6 +4,7 @@ Plain ASGI, because Starlette's `BaseHTTPMiddleware` hides that a client has gon
 """
 
 import logging
+import random
 import re
 import secrets
 import time
@@ -11,6 +12,7 @@ import time
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service.api.docs_page import ASSETS
+from service.api.jobs import OPERATIONS, Jobs
 from service.api.metrics import Metrics
 from service.api.replies import NO_KEY, to_response
 from service.settings import Settings
@@ -26,8 +28,9 @@ ECHO_HEADER = b"mtwf-echo"  # By it a client knows that an answer is to its own 
 
 
 class Gatekeeper:
-    def __init__(self, app: ASGIApp, settings: Settings, metrics: Metrics) -> None:
+    def __init__(self, app: ASGIApp, jobs: Jobs, settings: Settings, metrics: Metrics) -> None:
         self._app, self._metrics, self._log_requests = app, metrics, settings.log_requests
+        self._jobs = jobs
         self._key = settings.api_key.get_secret_value().encode() if settings.api_key else None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -38,7 +41,7 @@ class Gatekeeper:
         path, headers = scope["path"], dict(scope["headers"])
         request_id = headers.get(b"x-request-id", b"")
         if not PLAIN_REQUEST_ID.fullmatch(request_id):
-            request_id = secrets.token_hex(8).encode()
+            request_id = b"%016x" % random.getrandbits(64)  # It only tells log lines apart.
 
         id_headers = [(b"x-request-id", request_id)]
         if PLAIN_REQUEST_ID.fullmatch(token := headers.get(ECHO_HEADER, b"")):
@@ -51,7 +54,7 @@ class Gatekeeper:
                 message["headers"] = [*message["headers"], *id_headers]
             await send(message)
 
-        app = self._app
+        app = self._jobs if path in OPERATIONS and scope["method"] == "POST" else self._app
         if not self._may_pass(path, headers.get(b"authorization", b"")):
             app = to_response(Reply.refusing(NO_KEY))
         try:

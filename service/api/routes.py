@@ -1,78 +1,21 @@
 """The routes. They pass bodies on unparsed, so `openapi` describes them instead of FastAPI."""
 
-import asyncio
-import time
-from typing import Any
-
 from fastapi import FastAPI, Request, Response
-from fastapi.routing import APIRoute
 from prometheus_client import CONTENT_TYPE_LATEST
-from starlette.requests import ClientDisconnect
-from starlette.types import Receive, Scope, Send
 
 from schemas.responses import Health
-from service.api.bodies import check_headers, read_body
+from service.api.jobs import Jobs
 from service.api.metrics import Metrics
-from service.api.replies import NO_WARM_WORKER, to_response
+from service.api.replies import NO_WARM_WORKER
 from service.errors import NotReadyError
-from service.settings import Limits
-from service.workers.admission import Admission, WaitingRoom
-from service.workers.dispatcher import Dispatcher
-from service.workers.job import Job, Operation
-from service.workers.lanes import Lane, lane_of
-
-CLIENT_CLOSED_REQUEST = 499  # Seen only in logs and metrics.
+from service.workers.job import Operation
+from service.workers.lanes import Pool
 
 
-class _JobRoute(APIRoute):
-    """For an endpoint that takes the request and returns a response: FastAPI has nothing to add."""
-
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        self.app = self._serve
-
-    async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
-        response = await self.endpoint(Request(scope, receive, send))
-        await response(scope, receive, send)
-
-
-async def _end_on_departure(request: Request, patience: asyncio.Timeout) -> None:
-    """With the body read, the only message still to come is that the client has gone."""
-    await request.receive()
-    patience.reschedule(0)
-
-
-def add_routes(
-    app: FastAPI,
-    dispatcher: Dispatcher,
-    rooms: dict[Lane, WaitingRoom],
-    metrics: Metrics,
-    limits: Limits,
-) -> None:
-    pool = dispatcher.pool
-
+def add_routes(app: FastAPI, jobs: Jobs, pool: Pool, metrics: Metrics) -> None:
     async def answer(request: Request, operation: Operation) -> Response:
-        arrival_s = time.monotonic()
-        is_packed = check_headers(request, limits)
-        pool.require_kernels(operation)
-        with Admission(rooms[lane_of(pool, operation)]) as admission:
-            try:
-                body = await read_body(request, is_packed, limits, admission.reserve)
-            except ClientDisconnect:
-                return Response(status_code=CLIENT_CLOSED_REQUEST)
-            admission.take_place()
-            job = Job(operation, body, limits, arrival_s)
-            try:
-                async with asyncio.timeout(None) as patience:
-                    departure = asyncio.create_task(_end_on_departure(request, patience))
-                    try:
-                        return to_response(await dispatcher.run(job))
-                    finally:
-                        departure.cancel()
-            except TimeoutError:
-                if not patience.expired():
-                    raise
-                return Response(status_code=CLIENT_CLOSED_REQUEST)
+        """The middleware takes a shorter way to the same, unless the application is mounted."""
+        return await jobs.answer(operation, request.scope, request.receive)
 
     async def allocate(request: Request) -> Response:
         """Choose relays, subcarriers and powers that meet every target at the least power."""
@@ -101,9 +44,7 @@ def add_routes(
         ("/schedule", schedule, "scheduling"),
         ("/grants", grants, "scheduling"),
     ):
-        app.router.add_api_route(
-            path, endpoint, methods=["POST"], tags=[tag], route_class_override=_JobRoute
-        )
+        app.add_api_route(path, endpoint, methods=["POST"], tags=[tag])
 
     @app.get("/healthz", tags=["operations"])
     async def get_health() -> Health:

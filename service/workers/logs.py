@@ -20,6 +20,9 @@ class JsonFormatter(logging.Formatter):
 
 
 def configure_logging() -> None:
+    # No line shows these, so they need not be looked up for each request.
+    logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False
+    logging._srcfile = None
     handler = logging.StreamHandler()
     handler.setFormatter(JsonFormatter())
     logging.basicConfig(level=logging.INFO, handlers=[handler], force=True)

@@ -31,7 +31,7 @@ def test_what_hosting_platforms_set_does_not_stop_it(monkeypatch):
 
 
 def test_a_fault_in_the_server_is_the_documented_problem(monkeypatch):
-    monkeypatch.setattr("service.api.routes.check_headers", lambda *_: 1 / 0)
+    monkeypatch.setattr("service.api.jobs.check_headers", lambda *_: 1 / 0)
     app = create_app(Settings())
     transport = httpx.ASGITransport(app, raise_app_exceptions=False)
     response = asyncio.run(httpx.AsyncClient(transport=transport).post("http://test/allocate"))
