@@ -9,6 +9,7 @@ from service.workers.warm_up import warm_up
 
 PARTS = (
     *("latency", "schedule_latency", "frames_first", "time_limit", "warm_start", "scaling", "soak"),
+    "profile",
     *("quality", "tight_caps", "peers"),
     *("headline", "supply", "standard_cell", "motion", "capacity", "energy"),
 )
