@@ -62,8 +62,10 @@ def slotted_limit_w(runs: SlottedRuns, outcome: Outcome) -> float | None:
             mode, blocks_row = modes[index], len(bounds)
             bounds.append(0.0)
             working = {time_row: 1.0, blocks_row: -1.0}
-            for flow in own.direction + 2 * np.flatnonzero(slot_bits[own.direction :: 2]):
-                most, rates = _rates(cell, int(flow), int(layers[flow]), index, own.blocks)
+            for flow in (
+                own.direction + 2 * np.flatnonzero(slot_bits[own.direction :: 2])
+            ).tolist():
+                most, rates = _rates(cell, flow, int(layers[flow]), index, own.blocks)
                 working[2 * flow + 1] = -elements * most / slot_bits[flow]
                 for density, rate in rates:
                     sent = mode.share * density * own.blocks / cell.blocks
@@ -71,7 +73,7 @@ def slotted_limit_w(runs: SlottedRuns, outcome: Outcome) -> float | None:
                     add_column(slope * amplifier_w * sent, rows)
             draw_w = mode.receive_w if own.direction else mode.send_w
             add_column(0 if own.is_paid else max(draw_w - own.floor_w, 0), working)
-    for flow in np.flatnonzero(slot_bits == 0):
+    for flow in np.flatnonzero(slot_bits == 0).tolist():
         bounds[2 * flow] = bounds[2 * flow + 1] = 0.0
     if not slot_bits.any():
         return runs.floor_w
