@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-SERVICE_IMPORT = re.compile(r"\nfrom (service[\w.]*) import (\([^)]*|.*)")
+SERVICE_IMPORT = re.compile(r"\n *from (service[\w.]*) import (\([^)]*|.*)")
 # Nothing of these ends up in machine code, so an edit there keeps the cache.
 NOT_COMPILED_IN = ("service.numerics.dispatch", "service.settings")
 

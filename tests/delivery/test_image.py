@@ -134,7 +134,8 @@ def test_the_image_serves_without_compiling(image, tmp_path, has_avx2):
     code = (
         "from service.workers.warm_up import is_compiled;"
         "from service.numerics.cpu_target import current_target;"
-        "print(is_compiled(), current_target()[1])"
+        "from glob import glob; added = glob('/tmp/mtwf-kernels-10001/*/*/*code');"
+        "print(is_compiled() and not added, current_target()[1])"
     )
     is_compiled, cpu = output(*inside, "python", "-c", code).split()
     assert is_compiled == "True"

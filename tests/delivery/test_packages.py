@@ -58,7 +58,7 @@ def test_the_released_modules_import_where_nothing_shadows_them(home, installed)
     python, _ = installed
     assert run_in(home, python, "-c", RELEASED_IMPORTS).startswith(str(home / "venv"))
     run_in(home, python, "-m", "service.workers.warm_up")
-    assert list(home.glob("cache/*/complete"))
+    assert len(list(home.glob("cache/*/*.seal"))) >= 3
     assert list(home.glob("venv/lib/*/site-packages/mtwf/py.typed"))
 
 
