@@ -7,18 +7,23 @@ from pathlib import Path
 from service.workers.cores import usable_cores
 from service.workers.warm_up import warm_up
 
+MACRO_PARTS = ("macro", "radios", "dial")
 PARTS = (
     *("latency", "schedule_latency", "frames_first", "time_limit", "warm_start", "scaling", "soak"),
     "profile",
     *("quality", "tight_caps", "peers"),
     *("headline", "supply", "standard_cell", "motion", "capacity", "energy"),
+    *MACRO_PARTS,
 )
 
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
-    parts = parser.parse_args().parts or PARTS
+    parser.add_argument("--seeds", type=int, help=f"how many, in {', '.join(MACRO_PARTS)}")
+    parser.add_argument("--run-s", type=float, help="the length of their runs")
+    sizes = {name: value for name, value in vars(parser.parse_args()).items() if value}
+    parts = sizes.pop("parts", PARTS)
     if not set(parts) <= set(PARTS):
         parser.error(f"the parts are {', '.join(PARTS)}")
 
@@ -27,7 +32,8 @@ def main():
     print(f"{usable_cores()} cores, {platform.machine()}, Python {platform.python_version()}")
     for part in parts:
         print(f"\n## {part}\n", flush=True)
-        started_s, found = time.monotonic(), importlib.import_module(f"benchmarks.{part}").run()
+        started_s, module = time.monotonic(), importlib.import_module(f"benchmarks.{part}")
+        found = module.run(**sizes if part in MACRO_PARTS else {})
         with Path(f"out/bench/{part}.md").open("w", encoding="utf-8") as file:
             for line in [found] if isinstance(found, str) else found:  # All at once, or as it goes.
                 print(line, flush=True)

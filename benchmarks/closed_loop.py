@@ -57,4 +57,4 @@ def estimate(values, digits):
 def ratio(rows, others, figure="supply.mean_w", other_figure=None):
     """Seed by seed, since cells differ far more than schedulers do."""
     pairs = ((a[figure], b[other_figure or figure]) for a, b in zip(rows, others, strict=True))
-    return estimate((a / b if b else None for a, b in pairs), 2)
+    return estimate((a / b if b and a is not None else None for a, b in pairs), 2)
