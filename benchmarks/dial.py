@@ -82,21 +82,23 @@ def front(points):
     return np.array(kept[::-1])
 
 
-def _rival_rows(found, radio, names):
-    return [rows for key, rows in found.items() if key[0] == radio and key[1] in names]
+def _rival_rows(found, radio, names, seeds=slice(None)):
+    """Of the settings that satisfy as many users, and carry as much, as sending at once does."""
+    at_once = found[radio, "cell-dtx", RIVALS["cell-dtx"][0]][seeds]
+    listed = (found[radio, name, setting][seeds] for name in names for setting in RIVALS[name])
+    return [
+        rows
+        for rows in listed
+        if mean(rows, "satisfied_users") >= mean(at_once, "satisfied_users")
+        and mean(rows, "carried_bps") >= CARRIED_SHARE * mean(at_once, "carried_bps")
+    ]
 
 
 def _over_rivals(found, radio, rows):
-    """Seed by seed and above the floor, against the rivals' front at the same throughput. Only
-    settings count that satisfy as many users and carry as much as sending at once does."""
+    """Seed by seed and above the floor, against that seed's front at the same throughput."""
     for seed, own in enumerate(rows):
-        rivals = [runs[seed] for runs in _rival_rows(found, radio, RIVALS)]
-        points = [
-            (rival["download_bps"] or 0, rival["above_w"])
-            for rival in rivals
-            if rival["satisfied_users"] >= rivals[0]["satisfied_users"]
-            and rival["carried_bps"] >= CARRIED_SHARE * rivals[0]["carried_bps"]
-        ]
+        rivals = _rival_rows(found, radio, RIVALS, slice(seed, seed + 1))
+        points = [(rival["download_bps"] or 0, rival["above_w"]) for (rival,) in rivals]
         yield own["above_w"] / np.interp(own["download_bps"] or 0, *front(points).T)
 
 
@@ -129,6 +131,7 @@ def _download_rows(loads):
                 drawn(rows),
                 f"{_mean(rows, 'download_bps') / 1e6:.0f}",
                 ratio(rows, found[radio, FAIR], "download_bps"),
+                ratio(rows, found[radio, FAIR], "carried_bps"),
                 estimate(_over_rivals(found, radio, rows), 2),
                 *_dial_columns(found, key),
             ]
@@ -138,16 +141,16 @@ def _draw_panel(axes, found, radio):
     def point(rows):
         return _mean(rows, "download_bps") / 1e6, mean(rows, "supply.mean_w")
 
-    for name in (FAIR, *RIVALS):
-        points, (label, colour, _) = (
-            [*map(point, _rival_rows(found, radio, [name]))],
-            described(name),
-        )
-        axes.plot(*np.transpose(points), ".", color=colour, alpha=0.3)
-        axes.plot(*front(points).T, ".-", color=colour, label=label)
+    for name in RIVALS:
+        label, colour, _ = described(name)
+        if points := [*map(point, _rival_rows(found, radio, [name]))]:
+            axes.plot(*np.transpose(points), ".", color=colour, alpha=0.3)
+            axes.plot(*front(points).T, ".-", color=colour, label=label)
     for (name, (scheduler, _, dials)), line in zip(OURS.items(), ("o-", "s--", "^:"), strict=True):
-        points = [point(found[radio, name, *dial]) for dial in dials]
+        points = sorted(point(found[radio, name, *dial]) for dial in dials)
         axes.plot(*np.transpose(points), line, color=described(scheduler).colour, label=name)
+    label, colour, _ = described(FAIR)
+    axes.plot(*point(found[radio, FAIR]), "D", color=colour, label=label)
     axes.axhline(mean(found[radio, FAIR], "supply.floor_w"), color="#8c8c8c", label="floor")
     axes.set_xlim(left=0)
 
@@ -179,7 +182,7 @@ def run(seeds=SEEDS, run_s=RUN_S, picture=Path("out/bench/dial.png")):
         ),
     )
     setting = ["Radio", "Scheduler", "Loss", "Added delay, s", "Supply"]
-    ratios = ["Mbit/s", "Of proportional fair's", "Over the rivals, above the floor"]
+    ratios = ["Mbit/s", "Of proportional fair's", "Of its bits", "Over the rivals, above the floor"]
     times = ["Promised mean, ms", "Mean, ms", "95th percentile, ms"]
     yield ""
     yield from markdown_lines(["Load", *setting, *ratios, *times], _download_rows(loads))

@@ -43,7 +43,6 @@ class RivalSetting(NamedTuple):
     downlink_share: float = 1.0  # Of the antennas.
     uplink_share: float = 1.0
     trims_antennas: bool = False  # It takes fewer where all that waits still fits the slot.
-    least_margin_db: float = -10.0  # The outer loop goes no lower.
 
 
 @kernel
@@ -170,7 +169,7 @@ def _list_turns(
             continue
         if not may_be_called(cell, state, flow, grant):
             continue
-        margin_db = FADING_MARGIN_DB[is_up] + max(own.margin_db, setting.least_margin_db)
+        margin_db = FADING_MARGIN_DB[is_up] + own.margin_db
         turn.sinr, turn.bits = own.sinr * 10 ** (-margin_db / 10), turn.bits + cell.header_bits
         turn.least_blocks = 1
         while turn.least_blocks < cell.blocks and (

@@ -12,6 +12,7 @@ from service.lab.emulator.slotted.run import SlottedRuns
 CYCLES_S = (0.0, 0.0025, 0.005, 0.01, 0.02, 0.04, 0.08)
 DEFAULT_ADDED_DELAY_S = 0.02  # That of /grants, where only a loss of throughput is given.
 CARRIED_SHARE = 0.97  # Of what proportional fair carries. No setting may save by carrying less.
+LAZY_CYCLE_S = 0.005
 
 Choices = Mapping[str, Sequence[Any]]
 
@@ -33,15 +34,15 @@ def rival_choices(runs: SlottedRuns, name: str) -> Choices:
     cycles = {"cycle_slots": sorted({max(round(s / runs.cell.slot_s), 1) for s in CYCLES_S})}
     if name == "cell-dtx":
         return cycles
-    return cycles | {
+    return {
         "trims_antennas": (False, True)[: len(shares)],
-        "downlink_share": shares,
-        "uplink_share": shares,
+        "offset_slots": sorted(starts)[:3] or [0],
+        **cycles,
         "lazy_wakings": (0, 1, 3, 7),
         "follows_up": (False, True),
-        "offset_slots": sorted(starts)[:4] or [0],
+        "downlink_share": shares,
+        "uplink_share": shares,
         "rides_signals": (False, True),
-        "least_margin_db": (-10.0, 0.0, 2.0),
     }
 
 
@@ -57,14 +58,22 @@ class RivalTuner:
         self._fair = self.outcome(RivalSetting())
 
     def best(self) -> Outcome:
+        """From sending at once, and from waking often but seldom for more than a deadline."""
+        starts = [self._start]
+        if "lazy_wakings" in self._choices:
+            cycle = max(round(LAZY_CYCLE_S / self._runs.cell.slot_s), 1)
+            starts.append(self._start._replace(cycle_slots=cycle, lazy_wakings=7, follows_up=False))
+        return self.outcome(max(map(self._climb, starts), key=self._merit))
+
+    def _climb(self, setting: RivalSetting) -> RivalSetting:
         """One field at a time, until none improves."""
-        setting, last = self._start, None
+        last = None
         while setting != last:
             last = setting
             for field, values in self._choices.items():
                 others = (setting._replace(**{field: value}) for value in values)
                 setting = max([setting, *others], key=self._merit)
-        return self.outcome(setting)
+        return setting
 
     def _merit(self, setting: RivalSetting) -> tuple[float, ...]:
         outcome = self.outcome(setting)
