@@ -21,13 +21,20 @@ try:
 
     from service import client, errors
     from service.cli.plot import chosen_figure
+    from service.lab import link_figures
+    from service.lab.day.site_day import site_day
     from service.lab.emulator.result import Emulation
     from service.lab.emulator.schedulers import SCHEDULERS
-    from service.lab.experiments.cell_spec import ScenarioSpec
     from service.lab.experiments.flags import Spec
     from service.lab.experiments.running import emulation
     from service.lab.experiments.scenario import scenario as write_scenario
-    from service.lab.experiments.spec import ExperimentSpec, PlotSpec, SweepSpec
+    from service.lab.experiments.spec import (
+        DaySpec,
+        ExperimentSpec,
+        PlotSpec,
+        ScenarioSpec,
+        SweepSpec,
+    )
     from service.lab.sources import InMemory
     from service.lab.sweep.result import Sweep
     from service.lab.sweep.running import sweep as run_sweep
@@ -41,7 +48,20 @@ except ImportError as error:
         "mtwf.lab needs the extra 'lab': run pip install '.[lab]' in the checkout"
     ) from error
 
-__all__ = ["Emulation", "Scheduler", "Sweep", "emulate", "plot", "scenario", "sweep"]
+__all__ = [
+    "Emulation",
+    "Scheduler",
+    "Sweep",
+    "block_bits",
+    "block_error_rate",
+    "emulate",
+    "energy",
+    "mcs_of_cqi",
+    "plot",
+    "scenario",
+    "sinr_db_of_cqi",
+    "sweep",
+]
 
 Scheduler = Callable[[dict[str, Any]], Mapping[str, Any] | BaseModel | None]
 """From one frame's request to its answer, or to None for a silent frame."""
@@ -54,7 +74,7 @@ _ARRAYS = ("bs_relay", "user_relay", "trace")
 
 
 def scenario(**flags: Any) -> dict[str, Any]:
-    """A request for /allocate, as `mtwf scenario` writes it. Channels may be arrays."""
+    """A site or a request for /allocate, as `mtwf scenario` writes it. Channels may be arrays."""
     with _client_errors():
         return write_scenario(_spec(ScenarioSpec(), flags))
 
@@ -85,6 +105,15 @@ def sweep(
         varied[name] = list(values)
     with _client_errors():
         return run_sweep(_experiment(SweepSpec, file, schedulers, flags), varied)
+
+
+def energy(file: _Given | None = None, *, day: str | os.PathLike[str], **flags: Any) -> Emulation:
+    """A site's kWh over the loads in the file `day`. Its rows are the day's periods."""
+    with _client_errors():
+        spec = _spec(DaySpec(), {"file": file, "day": day, **flags})
+        if not spec.is_site:
+            raise ArgumentError("energy needs a site, or preset='macro'")
+        return site_day(spec)
 
 
 def plot(request: _Given, answer: _Given | None = None, **flags: Any) -> Figure:
@@ -119,6 +148,12 @@ def _client_errors() -> Iterator[None]:
         failure = (ArgumentError if error.status < 500 else Error)(error.detail)
         failure.code = error.code
         raise failure from error.__cause__
+
+
+block_bits = _client_errors()(link_figures.block_bits)
+block_error_rate = _client_errors()(link_figures.block_error_rate)
+mcs_of_cqi = _client_errors()(link_figures.mcs_of_cqi)
+sinr_db_of_cqi = _client_errors()(link_figures.sinr_db_of_cqi)
 
 
 def _part_schedulers(given: Any) -> tuple[list[str], dict[str, Scheduler]]:

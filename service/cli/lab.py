@@ -9,15 +9,16 @@ from typing import Any
 from service.cli.arguments import AddCommand, add_flags, note, show
 from service.client import Client, connect
 from service.errors import InvalidRequestError
-from service.lab.experiments.cell_spec import ScenarioSpec
-from service.lab.experiments.spec import DaySpec, ExperimentSpec, SweepSpec
+from service.lab.experiments.spec import DaySpec, ExperimentSpec, ScenarioSpec, SweepSpec
 from service.lab.own_service import own_service
 
 REQUEST_TIMEOUT_S = 20.0
 
 
 def register(add_command: AddCommand) -> None:
-    parser = add_command("scenario", "write a request, from a preset or from channel files")
+    parser = add_command(
+        "scenario", "write a request or a site, from a preset or from channel files"
+    )
     scenario = add_flags(parser, ScenarioSpec)
     parser.set_defaults(run=lambda options: _scenario(scenario(options)))
 
@@ -38,8 +39,8 @@ def register(add_command: AddCommand) -> None:
     sweep = add_flags(parser, SweepSpec, output="out/sweep")
     parser.set_defaults(run=lambda options: _sweep(sweep(options), options.vary))
 
-    parser = add_command("energy", "find a cell's kWh a day, and the relays that are worth keeping")
-    day = add_flags(parser, DaySpec, supply="3gpp")
+    parser = add_command("energy", "find a site's or a cell's kWh a day, and what can be off")
+    day = add_flags(parser, DaySpec, output="out/energy")
     parser.set_defaults(run=lambda options: _energy(day(options)))
 
 
@@ -73,9 +74,14 @@ def _sweep(spec: SweepSpec, vary: list[list[str]]) -> None:
 
 
 def _energy(spec: DaySpec) -> None:
+    from service.lab.day.site_day import site_day
     from service.lab.experiments.relay_day import relay_day
 
-    show(relay_day(spec))
+    if spec.is_site:
+        show(str(site_day(spec)))
+        note(f"wrote {spec.output}/report.html and results.json")
+    else:
+        show(relay_day(spec))
 
 
 @contextlib.contextmanager

@@ -87,6 +87,7 @@ TRAFFIC = {
     "xr": _xr("xr"),
     "xr30": _xr("xr30"),
     "file": TrafficKind(5.0, 90, {"packet_rate_hz": 0.5, "mean_packet_bits": 4e6}, None),
+    "messaging": TrafficKind(5.0, 90, {"packet_rate_hz": 0.5, "mean_packet_bits": 8e5}, None),
 }
 FILE_KIND = "file"
 BUDGET_PERCENTILE = 98

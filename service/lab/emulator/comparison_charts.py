@@ -70,7 +70,9 @@ def draw_delays(outcomes: Sequence[Outcome]) -> Figure | None:
     return figure
 
 
-def draw_awake(outcomes: Sequence[Outcome], frame_s: float) -> Figure | None:
+def draw_awake(
+    outcomes: Sequence[Outcome], frame_s: float, carriers: Sequence[str]
+) -> Figure | None:
     """The end of the run, when the schedulers have settled."""
     strips = [(o, np.array(o.supply.frame_awake_share)) for o in outcomes if o.supply]
     if not strips:
@@ -79,7 +81,10 @@ def draw_awake(outcomes: Sequence[Outcome], frame_s: float) -> Figure | None:
     first, palette = max(frames - STRIP_FRAMES, 0), colours(o.scheduler for o in outcomes)
     figure = new_figure(WIDTH_IN, 0.5 + len(strips) * (0.35 + 0.115 * min(max(nodes, 3), 24)))
     panels = figure.subplots(len(strips), sharex=True, squeeze=False)[:, 0]
-    names = ["base station", *(f"relay {relay}" for relay in range(nodes - 1))]
+    names = [*map(label, carriers)] or [
+        "base station",
+        *(f"relay {relay}" for relay in range(nodes - 1)),
+    ]
     for axes, (outcome, awake) in zip(panels, strips, strict=True):
         shades = LinearSegmentedColormap.from_list("", ["#f6f7f9", palette[outcome.scheduler]])
         extent = first * frame_s, frames * frame_s, nodes - 0.5, -0.5

@@ -9,10 +9,10 @@ from service.lab.emulator.comparison_text import (
     Comparison,
     causes_in,
     caveats,
-    conclusion,
-    summary_table,
+    summary_tables,
     unsatisfied_table,
 )
+from service.lab.emulator.headline import headline
 from service.lab.emulator.schedulers import described
 from service.lab.emulator.supply_text import detail_tables
 from service.lab.report import Part, Picture, Remark, Report, Table, Terms
@@ -28,22 +28,28 @@ DELAYS_KEY = (
 )
 AWAKE_KEY = "Each stripe is a frame: the darker, the more of it the node is awake."
 COURSE_KEY = (
-    "A long queue is no fault while its packets are in time: sending slowly takes less energy."
+    "Packets with a deadline may wait, since sending slowly or together takes less energy. "
+    "A download pays for its queue in throughput, and a queue that only grows is overloaded."
 )
 
 
 def comparison_report(comparison: Comparison, settings: Mapping[str, str]) -> Report:
     outcomes, frame_s = comparison.outcomes, comparison.frame_s
-    header, rows = summary_table(outcomes)
+    summaries = summary_tables(outcomes)
+    header = [name for table in summaries for name in table.header]
     user_header, user_rows = unsatisfied_table(comparison)
     schedulers = [described(outcome.scheduler) for outcome in outcomes]
     parts: tuple[Part, ...] = (
         *(Remark(caveat, "warning") for caveat in caveats(comparison)),
         Picture("Energy and satisfied users", lambda: draw_totals(outcomes), TOTALS_KEY),
         Picture("Delay", lambda: draw_delays(outcomes), DELAYS_KEY),
-        Picture("Who is awake when", lambda: draw_awake(outcomes, frame_s), AWAKE_KEY),
+        Picture(
+            "Who is awake when",
+            lambda: draw_awake(outcomes, frame_s, comparison.carrier_names),
+            AWAKE_KEY,
+        ),
         Terms("The run", settings),
-        Table("", header, rows),
+        *summaries,
         *detail_tables(outcomes),
         Table(UNSATISFIED_HEADING, user_header, user_rows, len(user_header) - 1),
         Terms("", causes_in(user_rows)),
@@ -52,4 +58,4 @@ def comparison_report(comparison: Comparison, settings: Mapping[str, str]) -> Re
         Terms("Schedulers", {scheduler.label: scheduler.summary for scheduler in schedulers}),
         Terms("Terms", {name: text for name, text in COLUMNS.items() if name in header}),
     )
-    return Report("mtwf emulation", conclusion(outcomes), parts)
+    return Report("mtwf emulation", headline(outcomes), parts)

@@ -6,20 +6,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from service.lab.emulator.headline import is_same_traffic
 from service.lab.emulator.outcome import LATE_SHARE_ALLOWED, FlowOutcome, Outcome
-from service.lab.emulator.schedulers import OURS, SCHEDULERS, described
+from service.lab.emulator.schedulers import OURS, described
 from service.lab.emulator.supply_text import Cells
-from service.lab.emulator.tuning import SATISFIED_SHARE
+from service.lab.report import Table
 from service.lab.text import ENERGY_KEY, si
 
 LEAST_BUDGETS_PER_RUN = 10
-NO_CAUSE = "none given"
+NO_CAUSE, STALLED = "none given", "stalled"
 UNSATISFIED_HEADING = "Users that the service does not satisfy"
+LEADING = {"satisfied", "late", "in time", "downloads", "slowest 5 %", "unfinished", "supply"}
+LEADING |= {"floor", "kWh a day", "supply / limit"}
 COLUMNS = {
     "satisfied": f"Users whose every flow gets {100 - 100 * LATE_SHARE_ALLOWED:g} % of its packets "
-    "in time. A flow is one direction of a service.",
+    "in time, and never waits a second for a bit. A flow is one direction of a service.",
     "late": "The share of all packets that miss their delay budget. They are then discarded.",
     "in time": "The rate of the packets that arrive within their budget.",
+    "downloads": "The mean user-perceived throughput of best effort on the downlink: a "
+    "download's bits over the time from its arrival to its delivery.",
+    "slowest 5 %": "The 5th percentile of that throughput.",
+    "unfinished": "The downloads that still wait when the run ends.",
+    "blocks": "The share of the downlink's blocks that have a grant.",
+    "floor": "What the cell draws with no traffic and ideal sleep. No scheduler moves it.",
     "supply": "The mean power that the base station, the users and the relays draw together.",
     "kWh a day": "The energy of 24 hours at that power.",
     "supply / limit": "The limit is a proved least supply power for the same mean rates on a still "
@@ -42,6 +51,7 @@ CAUSES = {
     "no_subcarriers": "There are too few subcarriers to send the bits in time.",
     "asleep": "A node that the bits needed was asleep.",
     "too_late": "The bits were past their deadline when they were reported.",
+    STALLED: "A queue got no bit for a second while bits waited.",
     NO_CAUSE: "The service gave up on no flow: block errors, old channel reports or failed "
     "requests made the packets late.",
 }
@@ -53,32 +63,7 @@ class Comparison:
     user_names: Sequence[str]
     frame_s: float
     longest_budget_s: float  # 0 if all traffic is best effort.
-
-
-def conclusion(outcomes: Sequence[Outcome]) -> str:
-    """Two sentences: on the first scheduler, and on the best of the others."""
-    first, *others = outcomes
-    name = _label(first)
-    name = name[0].upper() + name[1:] if first.scheduler in SCHEDULERS else name
-    opening = f"{name} satisfies {_satisfied(first)} users"
-    late = f"Of all packets, {_percent(first.late_share)} are late."
-    if not first.energy_j_per_bit:
-        return f"{opening}, and carries no bits. {late}"
-    if first.supply:
-        opening += (
-            f" on {si(first.supply.mean_w, 'W', 3)}, or {first.supply.kwh_per_day:.3g} kWh a day."
-        )
-    else:
-        opening += f" with {si(first.amplifier_j_per_bit, 'J', 3)} per carried bit."
-    others = [other for other in others if other.energy_j_per_bit]
-    if not others:
-        return f"{opening} {late}"
-    best = min(others, key=_rank)
-    name = (
-        f"The best of the others, {_label(best)}," if others[1:] else f"Beside it, {_label(best)}"
-    )
-    ratio = best.cost / first.cost if first.cost else 1.0
-    return f"{opening} {name} satisfies {best.satisfied_users} with {ratio:.2f} times that energy."
+    carrier_names: Sequence[str] = ()  # Of a site with several.
 
 
 def caveats(comparison: Comparison) -> list[str]:
@@ -89,6 +74,14 @@ def caveats(comparison: Comparison) -> list[str]:
         found.append(
             f"The run is too short to tell who is satisfied: {si(run_s, 's')} beside a delay "
             f"budget of {si(comparison.longest_budget_s, 's')}. Raise --frames."
+        )
+    if stalled := [_label(o) for o in outcomes if any(flow.is_stalled for flow in o.flows)]:
+        found.append(f"A queue got no bit for a second while bits waited: {'; '.join(stalled)}.")
+    most_bps = max(outcome.carried_bps for outcome in outcomes)
+    if less := [o for o in outcomes if most_bps and not is_same_traffic(o.carried_bps / most_bps)]:
+        shares = "; ".join(f"{_label(o)}, {100 * o.carried_bps / most_bps:.0f} %" for o in less)
+        found.append(
+            f"These carried less than the most that one did, which saves energy: {shares}."
         )
     if broken := [f"{_label(o)}, in {o.violation_frames}" for o in outcomes if o.violations]:
         found.append(f"Frames that broke a rule carried nothing: {'; '.join(broken)}.")
@@ -110,11 +103,18 @@ def caveats(comparison: Comparison) -> list[str]:
     return found
 
 
-def summary_table(outcomes: Sequence[Outcome]) -> Cells:
+def summary_tables(outcomes: Sequence[Outcome]) -> list[Table]:
     """Without the columns that no scheduler has a figure for."""
     rows = [_summary_cells(outcome) for outcome in outcomes]
-    header = [name for name in rows[0] if any(row[name] != "-" for row in rows)]
-    return header, [[row[name] for name in header] for row in rows]
+    names = [name for name in rows[0] if any(row[name] != "-" for row in rows)][1:]
+    headers = {
+        heading: ["scheduler", *(name for name in names if (name in LEADING) == (not heading))]
+        for heading in ("", "Radio and requests")
+    }
+    return [
+        Table(heading, header, [[row[name] for name in header] for row in rows])
+        for heading, header in headers.items()
+    ]
 
 
 def unsatisfied_table(comparison: Comparison) -> Cells:
@@ -140,7 +140,7 @@ def _unsatisfied_cells(user: str, flows: Sequence[FlowOutcome]) -> list[str]:
     missed = [flow for flow in flows if not flow.is_satisfied]
     frames_by_cause = collections.Counter[str]()
     for flow in missed:
-        frames_by_cause.update(flow.unserved_frames)
+        frames_by_cause.update(flow.unserved_frames | ({STALLED: 1} if flow.is_stalled else {}))
     late = {flow.service for flow in missed}
     short_names = {flow.service: flow.service.removeprefix(f"{user}-") for flow in flows}
     return [
@@ -148,7 +148,9 @@ def _unsatisfied_cells(user: str, flows: Sequence[FlowOutcome]) -> list[str]:
         ", ".join(cause for cause, _ in frames_by_cause.most_common()) or NO_CAUSE,
         ", ".join(name for service, name in short_names.items() if service in late),
         ", ".join(name for service, name in short_names.items() if service not in late) or "-",
-        _percent(sum(flow.late_packets for flow in flows) / sum(flow.packets for flow in flows)),
+        _percent(
+            sum(flow.late_packets for flow in flows) / max(sum(flow.packets for flow in flows), 1)
+        ),
     ]
 
 
@@ -161,7 +163,12 @@ def _summary_cells(outcome: Outcome) -> dict[str, str]:
         "satisfied": _satisfied(outcome),
         "late": _percent(outcome.late_share),
         "in time": si(outcome.in_time_bps, "bit/s", 3),
+        "downloads": si(outcome.download_bps, "bit/s", 3),
+        "slowest 5 %": si(outcome.download_p5_bps, "bit/s", 3),
+        "unfinished": str(outcome.unfinished_files or "-"),
+        "blocks": f"{100 * outcome.block_use:.0f} %",
         "supply": si(supply.mean_w, "W", 3) if supply else "-",
+        "floor": si(supply.floor_w if supply else None, "W", 3),
         "kWh a day": f"{supply.kwh_per_day:.3g}" if supply else "-",
         "supply / limit": f"{supply.mean_w / supply.limit_w:.2f}"
         if supply and supply.limit_w
@@ -176,12 +183,6 @@ def _summary_cells(outcome: Outcome) -> dict[str, str]:
         "median request": si(median_s, "s", 3),
         "failed requests": ", ".join(f"{n} {code}" for code, n in outcome.failures.items()) or "-",
     }
-
-
-def _rank(outcome: Outcome) -> tuple[float, float]:
-    """As a rival's density is chosen: enough satisfied users first, then the least energy."""
-    counted_users = min(outcome.satisfied_users, SATISFIED_SHARE * outcome.users)
-    return -counted_users, outcome.cost
 
 
 def _satisfied(outcome: Outcome) -> str:

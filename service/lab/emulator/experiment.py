@@ -150,6 +150,10 @@ def new_experiment(
             f"{most} users cannot be active in a cell of {problem.user_count}"
         )
     arrivals, max_delay_s, names = [], [], []
+    best_effort = {
+        *BEST_EFFORT_KINDS,
+        *[RECORDED_KIND] * bool(recordings and recordings.is_best_effort),
+    }
     for index, service in enumerate(problem.services):
         kind = kinds[index % len(kinds)] if kinds else None
         kind = kind if index < len(modelled) else RECORDED_KIND
@@ -162,7 +166,7 @@ def new_experiment(
                 rng = np.random.default_rng([conditions.seed, index, direction])
                 drawn = draw_arrivals(flow, kind, direction, frame_s, conditions.run_s, rng)
             arrivals.append(_while_active(drawn, service.user, conditions))
-            max_delay_s.append((kind not in BEST_EFFORT_KINDS and service.max_delay_s) or math.inf)
+            max_delay_s.append((kind not in best_effort and service.max_delay_s) or math.inf)
     band = problem.bandwidth_hz, len(problem.noise_w)
     gainless = request.model_dump(exclude_none=True, exclude={"channels"})
     users = [

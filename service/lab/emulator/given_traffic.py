@@ -22,6 +22,7 @@ class Recordings(NamedTuple):
     traces: Sequence[PacketTrace]
     max_delay_s: float
     keeps_services: bool = False  # Otherwise they take the place of the request's.
+    is_best_effort: bool = False  # `max_delay_s` then sizes only a reservation.
 
     def services(self, user_ids: Sequence[str | None]) -> list[Service]:
         """Their flows are Poisson streams of the same means, which is what a reservation holds."""

@@ -32,6 +32,7 @@ class SupplyOutcome:
     limit_w: float | None = None  # Where one is known: no schedule of these rates draws less.
     stated_w: float | None = None  # By the answers' supply_j.
     floor_w: float | None = None  # What the cell draws with no traffic and ideal sleep.
+    muted_w: float = 0.0  # What the same work would have drawn more on all antennas.
 
 
 class Usage(NamedTuple):

@@ -9,7 +9,8 @@ import numpy as np
 from service.lab.emulator.decisions import BrokenRuleError, Decision
 from service.lab.emulator.experiment import Experiment
 from service.lab.emulator.meter import SupplyOutcome
-from service.lab.emulator.queues import NEVER, PacketQueues
+from service.lab.emulator.packet_log import PacketLog, packet_log
+from service.lab.emulator.queues import PacketQueues
 from service.lab.emulator.transfers import downloads, is_stalled
 from service.lab.text import SENDING_SHARE
 from service.model.problem import DIRECTIONS
@@ -86,6 +87,8 @@ class Outcome:
     limit_w: float | None = None  # On a still channel: no schedule of the carried rates needs less.
     latency_s: list[float] = field(default_factory=list)
     failures: dict[str, int] = field(default_factory=dict)
+    carried_bps: float = 0.0
+    packets: PacketLog = field(default_factory=list, repr=False, compare=False)  # Not in the file.
 
     @property
     def cost(self) -> float:
@@ -116,7 +119,7 @@ class RunLog:
 
 
 def run_outcome(experiment: Experiment, name: str, queues: PacketQueues, log: RunLog) -> Outcome:
-    problem = experiment.problem
+    problem, packets = experiment.problem, packet_log(experiment, queues)
     flows = [
         flow_outcome(experiment, queues, queue, dict(causes))
         for queue, causes in enumerate(log.causes)
@@ -138,7 +141,7 @@ def run_outcome(experiment: Experiment, name: str, queues: PacketQueues, log: Ru
         log.greatest_cap_use,
         log.error_rate,
         log.stated_error_rate,
-        delays_by_kind(experiment, queues),
+        delays_by_kind(packets),
         log.violations,
         log.supply,
         log.power_w,
@@ -147,7 +150,9 @@ def run_outcome(experiment: Experiment, name: str, queues: PacketQueues, log: Ru
         amplifier_w / carried_bps if carried_bps else None,
         sum(violation.frames for violation in log.violations.values()),
         log.block_use,
-        **asdict(downloads(experiment, queues)),
+        **asdict(downloads(packets, experiment.conditions.run_s)),
+        carried_bps=carried_bps,
+        packets=packets,
     )
 
 
@@ -170,16 +175,12 @@ def flow_outcome(
     )
 
 
-def delays_by_kind(experiment: Experiment, queues: PacketQueues) -> dict[str, Delay]:
-    is_done = queues.done_frame < NEVER
-    done_s = np.where(is_done, (queues.done_frame + 1.0) * experiment.step_s, math.inf)
-    is_settled = is_done | (queues.last_frame < experiment.steps)
-    names = list(dict.fromkeys(experiment.kinds))
-    kind = np.repeat([names.index(k) for k in experiment.kinds], np.diff(queues.first[::2]))
-    delays = {}
-    for index, name in enumerate(names):
-        delay_s = (done_s - queues.arrival_s)[is_settled & (kind == index)]
-        if len(delay_s):
+def delays_by_kind(log: PacketLog) -> dict[str, Delay]:
+    parts, delays = collections.defaultdict(list), {}
+    for own in log:
+        parts[own.kind].append((own.done_s - own.arrival_s)[(own.done_s < math.inf) | own.is_due])
+    for kind, delays_s in parts.items():
+        if len(delay_s := np.concatenate(delays_s)):
             found_s = np.percentile(delay_s, [50, 98], method="inverted_cdf").tolist()
-            delays[name] = Delay(len(delay_s), *(s if s < math.inf else None for s in found_s))
+            delays[kind] = Delay(len(delay_s), *(s if s < math.inf else None for s in found_s))
     return delays

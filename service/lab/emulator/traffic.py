@@ -13,7 +13,7 @@ from service.numerics.arrays import Floats
 
 Generator = np.random.Generator
 
-BEST_EFFORT_KINDS = {"file"}
+BEST_EFFORT_KINDS = {"file", "messaging"}
 SPURT_S = 2.0  # NGMN's VoIP: the mean of a talk spurt, and of a pause.
 # XR, after 3GPP TR 38.838: deviations and where they are cut.
 SIZE_DEVIATION, SIZE_CUT = 0.105, 0.5

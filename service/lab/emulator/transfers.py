@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from service.lab.emulator.experiment import Experiment
-from service.lab.emulator.queues import NEVER, PacketQueues
+from service.lab.emulator.packet_log import PacketLog
+from service.lab.emulator.queues import PacketQueues
 
 STALL_S = 1.0
 
@@ -21,18 +22,18 @@ class Downloads:
     unfinished_files: int = 0
 
 
-def downloads(experiment: Experiment, queues: PacketQueues) -> Downloads:
+def downloads(log: PacketLog, run_s: float) -> Downloads:
     """An unfinished one counts with what it has had so far, once it is older than the mean
     finished one. Leaving it out would flatter a scheduler that never serves it."""
-    is_download = np.isinf(experiment.max_delay_s) & (experiment.flow % 2 == 0)
-    own = is_download.repeat(np.diff(queues.first))
-    is_done = queues.done_frame[own] < NEVER
-    steps = np.where(is_done, queues.done_frame[own] + 1.0, experiment.steps)
-    time_s = steps * experiment.step_s - queues.arrival_s[own]
+    own = [queue for queue in log if queue.is_best_effort and queue.direction == "downlink"]
+    if not own:
+        return Downloads()
+    arrival_s, bits, done_s = np.hstack([(q.arrival_s, q.carried_bits, q.done_s) for q in own])
+    is_done, time_s = done_s < np.inf, np.minimum(done_s, run_s) - arrival_s
     counts = is_done | (time_s > (time_s[is_done].mean() if is_done.any() else 0))
     if not counts.any():
         return Downloads()
-    rate_bps, time_s = ((queues.bits - queues.left_bits)[own] / time_s)[counts], time_s[counts]
+    rate_bps, time_s = (bits / time_s)[counts], time_s[counts]
     return Downloads(
         float(rate_bps.mean()),
         float(np.percentile(rate_bps, 5)),

@@ -4,7 +4,6 @@ import re
 from argparse import ArgumentTypeError
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, ClassVar
 
 from service.errors import InvalidRequestError
@@ -112,10 +111,3 @@ class TraceSpec(CellSpec):
     trace_heading_lines: int | None = number(int, 0, summary=HEADING_LINES)
     trace_label_columns: int | None = number(int, 0, summary=LABEL_COLUMNS)
     trace_missing_is_dead: bool = flag(bool, MISSING_IS_DEAD, default=False)
-
-
-@dataclass(frozen=True)
-class ScenarioSpec(OwnCellSpec):
-    """output"""
-
-    output: Path | None = flag(Path, "where to write (default: stdout)", "FILE")

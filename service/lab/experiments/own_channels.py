@@ -49,13 +49,18 @@ def chosen_trace(spec: TraceSpec, *, knows_subcarriers: bool = False) -> Floats 
 
     With `knows_subcarriers`, the caller checks their number, so many links raise no doubt.
     """
-    if not spec.trace:
-        spec.refuse([f"trace_{name}" for name in READING_FLAGS], "needs --trace")
+    if not ((declared := declared_trace(spec)) and spec.trace):
         return None
-    declared = Declared(flag_prefix="--trace-", **_reading_flags(spec, "trace_"))
     return read_trace(
         spec.trace, declared, _reserved(spec), note, knows_subcarriers=knows_subcarriers
     )
+
+
+def declared_trace(spec: TraceSpec) -> Declared | None:
+    if not spec.trace:
+        spec.refuse([f"trace_{name}" for name in READING_FLAGS], "needs --trace")
+        return None
+    return Declared(flag_prefix="--trace-", **_reading_flags(spec, "trace_"))
 
 
 def reserved_field(spec: CellSpec, subcarriers: int) -> dict[str, list[int]]:

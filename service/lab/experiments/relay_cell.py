@@ -11,7 +11,7 @@ from service.lab.emulator.channel import Channel, modelled_channel, with_gains
 from service.lab.experiments.own_channels import chosen_trace, kept_gains, reserved_field
 from service.lab.experiments.spec import ExperimentSpec
 from service.lab.presets import path_gains, preset_request
-from service.lab.sources import read_object, short_name
+from service.lab.sources import short_name
 from service.lab.text import si
 from service.numerics.arrays import Floats
 from service.settings import Limits
@@ -61,7 +61,7 @@ def _request(
 ) -> AllocateRequest:
     if spec.file is not None:
         spec.refuse(PRESET_FLAGS, "does not go with a request file")
-        request = read_object(spec.file)
+        request = spec.document or {}
         if "frame_s" in request:
             raise InvalidRequestError(
                 f"{spec.file} is one frame for /schedule, but FILE must describe traffic, "

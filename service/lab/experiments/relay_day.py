@@ -15,7 +15,7 @@ from service.lab.emulator.experiment import Conditions, new_experiment
 from service.lab.emulator.relay_worth import Day, Period, Removal, prune_relays
 from service.lab.experiments.flags import bounded
 from service.lab.experiments.scenario import chosen_scenario
-from service.lab.experiments.spec import DaySpec
+from service.lab.experiments.spec import DIAL_FLAGS, DaySpec
 from service.lab.text import si, table
 from service.wire.faults import validate
 
@@ -23,6 +23,10 @@ NIGHT_HOURS, USERS_PER_NIGHT_USER = 8, 8
 
 
 def relay_day(spec: DaySpec) -> str:
+    if spec.file:
+        raise InvalidRequestError(f"{spec.file} is no site: it has neither carriers nor a carrier")
+    site_flags = "frame_s", "file_bytes", "dask_scheduler", *DIAL_FLAGS
+    spec.refuse(site_flags, "needs a site, or --preset macro")
     supply, (scenario, gains) = spec.supply_profile(), chosen_scenario(spec)
     users, relays, kinds = len(gains) - 1, gains.shape[1], spec.preset_cell().traffic
     periods = [Period(*period) for period in _chosen_day(spec, users)]
@@ -64,7 +68,7 @@ def _period(text: str) -> tuple[float, int]:
 
 def _chosen_day(spec: DaySpec, users: int) -> list[tuple[float, int]]:
     night = NIGHT_HOURS, math.ceil(users / USERS_PER_NIGHT_USER)
-    day = [*map(_period, spec.day or ())] or [night, (24 - NIGHT_HOURS, users)]
+    day = [*(_period(str(text)) for text in spec.day or ())] or [night, (24 - NIGHT_HOURS, users)]
     if not math.isclose(hours := sum(period[0] for period in day), 24):
         raise InvalidRequestError(f"--day has {hours:g} hours, but must have 24")
     if (most := max(period[1] for period in day)) > users:

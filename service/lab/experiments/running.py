@@ -5,6 +5,7 @@ import dataclasses
 import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from typing import Any
 
 from tqdm import tqdm
 
@@ -13,12 +14,16 @@ from service.lab.emulator import reservation_run
 from service.lab.emulator.comparison import run_function, run_scheduler
 from service.lab.emulator.comparison_report import comparison_report
 from service.lab.emulator.comparison_text import Comparison
+from service.lab.emulator.experiment import Experiment
 from service.lab.emulator.given_traffic import scaled
+from service.lab.emulator.outcome import Outcome
+from service.lab.emulator.packet_log import packet_rows
 from service.lab.emulator.reservation_report import reservation_report
 from service.lab.emulator.result import Emulation
+from service.lab.emulator.site_outcome import site_outcome
 from service.lab.emulator.supply_limit import supply_limit_w
 from service.lab.emulator.wire_scheduler import Answering
-from service.lab.experiments.building import emulated_experiment, traffic_setting
+from service.lab.experiments.building import build, traffic_setting
 from service.lab.experiments.relay_cell import emulated_cell, run_setting
 from service.lab.experiments.schedulers import chosen_schedulers
 from service.lab.experiments.spec import ExperimentSpec
@@ -35,28 +40,56 @@ def emulation(spec: ExperimentSpec, service: Connect = connect) -> Emulation:
 
 
 def compare(spec: ExperimentSpec, names: list[str], service: Connect = connect) -> Emulation:
-    experiment, settings = emulated_experiment(spec)
+    experiments, settings, carriers = build(spec)
     _make_output(spec)
     with service(spec.url) as client:
-        outcomes = [
-            run_function(experiment, name, _on_copies(spec.functions[name]))
-            if name in spec.functions
-            else run_scheduler(experiment, name, client)
+        by_carrier = [
+            [_run(spec, experiment, name, client) for experiment in experiments]
             for name in tqdm(names, unit="scheduler", disable=None if names[1:] else True)
         ]
-    for outcome in outcomes:
-        if outcome.supply and outcome.scheduler in ("schedule", "grants"):
-            outcome.supply.limit_w = supply_limit_w(experiment, outcome)
-    users = [name or "the user" for name in experiment.user_ids]
-    budgets_s = experiment.max_delay_s[experiment.max_delay_s < math.inf]
-    comparison = Comparison(outcomes, users, spec.frame_s, float(budgets_s.max(initial=0)))
+    several = [own.name for own in carriers] if carriers[1:] else []
+    widths_hz, run_s = [own.downlink_hz for own in carriers], experiments[0].conditions.run_s
+    outcomes = [site_outcome(runs, several, widths_hz, run_s) for runs in by_carrier]
+    users = [name or "the user" for name in experiments[0].user_ids]
+    if several:
+        users = [
+            f"{c}/{u}" for c, own in zip(several, experiments, strict=True) for u in own.user_ids
+        ]
+    budget_s = max(
+        own.max_delay_s[own.max_delay_s < math.inf].max(initial=0) for own in experiments
+    )
     results = {
         "settings": settings,
         "runs": [],
         "users": users,
-        "schedulers": [dataclasses.asdict(outcome) for outcome in outcomes],
+        "schedulers": [*map(_fields, outcomes)],
     }
-    return Emulation(results, comparison_report(comparison, settings))
+    if several:
+        results["carriers"] = [
+            {"name": name, "schedulers": [_fields(runs[place]) for runs in by_carrier]}
+            for place, name in enumerate(several)
+        ]
+    packets = [
+        {"scheduler": outcome.scheduler} | row
+        for outcome in (outcomes if spec.records else ())
+        for row in packet_rows(outcome.packets, users)
+    ]
+    comparison = Comparison(outcomes, users, spec.frame_s, float(budget_s), several)
+    return Emulation(results, comparison_report(comparison, settings), packets)
+
+
+def _run(spec: ExperimentSpec, experiment: Experiment, name: str, client: Client) -> Outcome:
+    if name in spec.functions:
+        return run_function(experiment, name, _on_copies(spec.functions[name]))
+    outcome = run_scheduler(experiment, name, client)
+    if outcome.supply and name in ("schedule", "grants"):
+        outcome.supply.limit_w = supply_limit_w(experiment, outcome)
+    return outcome
+
+
+def _fields(outcome: Outcome) -> dict[str, Any]:
+    fields = dataclasses.asdict(dataclasses.replace(outcome, packets=[]))
+    return {name: value for name, value in fields.items() if name != "packets"}
 
 
 def _on_copies(answer: Answering) -> Answering:

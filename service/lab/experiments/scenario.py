@@ -1,4 +1,4 @@
-"""A request for /allocate, from a preset or from channel files."""
+"""A site, or a request for /allocate from a preset or from channel files."""
 
 import json
 import re
@@ -8,8 +8,10 @@ import numpy as np
 
 from schemas.requests import AllocateRequest
 from service.errors import InvalidRequestError
-from service.lab.experiments.cell_spec import OwnCellSpec, ScenarioSpec
+from service.lab.experiments.cell_spec import OwnCellSpec
 from service.lab.experiments.own_channels import chosen_gains, reserved_field
+from service.lab.experiments.site import site_carriers, site_document
+from service.lab.experiments.spec import ScenarioSpec
 from service.lab.presets import STANDARD_CELLS, faded_gains, preset_request
 from service.lab.sources import note
 from service.numerics.arrays import Floats
@@ -23,7 +25,15 @@ MODEL_FLAGS = ("users", "relays", "subcarriers", "channel")
 
 def scenario(spec: ScenarioSpec) -> dict[str, Any]:
     """It is written too, if there is an `output`."""
-    request, _ = chosen_scenario(spec)
+    if spec.is_site:
+        unused = {*spec.given} - {"file", "preset", "subcarriers", "supply", "output"}
+        spec.refuse(sorted(unused), "is no part of a site; give it to mtwf emulate")
+        request = site_document(site_carriers(spec), spec.supply)
+    elif spec.file:
+        raise InvalidRequestError(f"{spec.file} is no site: it has neither carriers nor a carrier")
+    else:
+        spec.refuse(("supply", "file_bytes"), "needs a site, or --preset macro")
+        request, _ = chosen_scenario(spec)
     if spec.output is not None:
         spec.output.write_text(one_row_a_line(request))
     return request
@@ -33,7 +43,7 @@ def chosen_scenario(spec: OwnCellSpec) -> tuple[dict[str, Any], Floats]:
     """The request, and its gains: (1 + users, relays, subcarriers)."""
     cell = spec.preset_cell()
     if spec.preset in STANDARD_CELLS:
-        raise InvalidRequestError(f"--preset {spec.preset} has no request for /allocate")
+        raise InvalidRequestError(f"--preset {spec.preset} is only for emulate and sweep")
     if spec.bs_relay or spec.user_relay:
         spec.refuse(MODEL_FLAGS, "does not go with --bs-relay")
     gains = chosen_gains(spec)

@@ -8,8 +8,10 @@ from service.lab.emulator.schedulers import (
     SLOTTED_SCHEDULERS,
     STANDARD_SCHEDULERS,
 )
+from service.lab.experiments.site import site_carriers
 from service.lab.experiments.spec import SUPPLY_CHANGES, ExperimentSpec
 from service.lab.presets import STANDARD_CELLS
+from service.lab.sources import gathered_notes
 from service.lab.text import si
 from service.model.modem import SUBCARRIERS_PER_BLOCK
 
@@ -17,6 +19,7 @@ MODEM_FLAGS = ("subcarrier_spacing_hz", "mcs_table", "target_bler", "margin_db")
 RECEIVER_FLAGS = ("receiver_loss_db", "outer_loop_step_db")
 SUPPLY_FLAGS = ("supply", *SUPPLY_CHANGES)
 CONDITION_FLAGS = ("active_users", "stated_doppler_factor", "wideband_reports")
+SITE_FLAGS = ("load", "files_hz", "file_bytes", "drx_cycle_s")
 FLAG_BY_PATH = {
     "frame_s": "--frame-s",
     "modem.subcarrier_spacing_hz": "--subcarrier-spacing-hz",
@@ -26,24 +29,36 @@ FLAG_BY_PATH = {
 
 def chosen_schedulers(spec: ExperimentSpec) -> list[str]:
     """By name: the emulator's own in its order, then the functions."""
-    names, is_standard = spec.scheduler or [], spec.preset in STANDARD_CELLS
+    names, is_standard = spec.scheduler or [], spec.is_site or spec.preset in STANDARD_CELLS
     functions = list(spec.functions)
     if is_standard and not functions:
         names = names or ["all"]
     if not (names or functions):
         spec.refuse(
-            ("modem", *SUPPLY_FLAGS, "packets", "max_delay_s", *CONDITION_FLAGS),
+            (
+                "modem",
+                *SUPPLY_FLAGS,
+                "packets",
+                "max_delay_s",
+                "best_effort",
+                "records",
+                *CONDITION_FLAGS,
+            ),
             "needs --scheduler",
         )
+    if not spec.is_site:
+        spec.refuse(SITE_FLAGS, "needs a site, or --preset macro")
     if not (spec.modem or is_standard):
         spec.refuse(MODEM_FLAGS + RECEIVER_FLAGS, "needs --modem")
     known = STANDARD_SCHEDULERS if is_standard else RELAY_SCHEDULERS
-    known = SLOTTED_SCHEDULERS if spec.preset == "macro" else known
-    fit = [name for name in known if spec.supply or name not in NEED_SUPPLY]
+    known = SLOTTED_SCHEDULERS if spec.is_site else known
+    has_supply = spec.supply or (spec.is_site and _has_own_supply(spec))
+    fit = [name for name in known if has_supply or name not in NEED_SUPPLY]
     for name in names:
         if name not in (*known, "all"):
             cause = f"needs --preset {'nr' if name in STANDARD_SCHEDULERS else 'macro'}"
-            cause = f"does not go with --preset {spec.preset}" if is_standard else cause
+            cell = f"--preset {spec.preset}" if spec.preset else "a site"
+            cause = f"does not go with {cell}" if is_standard else cause
             raise InvalidRequestError(f"--scheduler {name} {cause}")
         if name not in (*fit, "all"):
             raise InvalidRequestError(f"--scheduler {name} needs --supply")
@@ -54,6 +69,11 @@ def chosen_schedulers(spec: ExperimentSpec) -> list[str]:
     if (names or functions) and len(set(spec.queue_model or ())) > 1:
         raise InvalidRequestError("--scheduler takes one --queue-model, for its reservations")
     return [name for name in fit if name in names or "all" in names] + functions
+
+
+def _has_own_supply(spec: ExperimentSpec) -> bool:
+    with gathered_notes():  # They are shown when the site is built.
+        return any(own.supply for own in site_carriers(spec))
 
 
 def chosen_modem(spec: ExperimentSpec, bandwidth_hz: float, columns: int) -> Modem | None:

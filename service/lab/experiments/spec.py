@@ -1,14 +1,17 @@
 """One experiment, as `mtwf emulate`, `mtwf sweep` and `mtwf.lab` describe it."""
 
+import contextlib
+import functools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, ClassVar
 
+from schemas.supply import Supply
 from service.errors import InvalidRequestError
 from service.lab.emulator.schedulers import SCHEDULERS
 from service.lab.emulator.supplies import PROFILES, SupplyProfile, station_supply, supply_profile
-from service.lab.experiments.cell_spec import OwnCellSpec, TraceSpec
+from service.lab.experiments.cell_spec import CellSpec, OwnCellSpec, TraceSpec
 from service.lab.experiments.flags import Spec, flag, number
 from service.lab.sources import Source, read_object
 
@@ -37,9 +40,16 @@ class SupplySpec(Spec):
         float, 0, 10, "for /grants: how much longer they may take besides (with a loss: 0.02)"
     )
 
-    def supply_profile(self, station_cap_w: float | None = None) -> SupplyProfile | None:
-        """With `station_cap_w`, a profile's name stands for a base station of that cap alone."""
+    def supply_profile(
+        self, station_cap_w: float | None = None, own: Supply | None = None
+    ) -> SupplyProfile | None:
+        """With `station_cap_w`, a profile's name stands for a base station of that cap alone.
+
+        A site's `own` supply holds unless the flag is given.
+        """
         given, changes = self.supply, [getattr(self, name) for name in SUPPLY_CHANGES]
+        if own and given is None:
+            return supply_profile(own.model_dump(exclude_none=True), *changes)
         if given is None:
             self.refuse(SUPPLY_CHANGES, "needs --supply")
             return None
@@ -57,6 +67,27 @@ class SupplySpec(Spec):
 
 
 @dataclass(frozen=True)
+class SiteSpec(CellSpec):
+    """a site, or a request"""
+
+    file: Source | None = flag(str, "in place of a preset", "FILE")
+    file_bytes: float = number(float, 1, 1e10, "for a site: the size of a download", default=5e5)
+
+    @functools.cached_property
+    def document(self) -> dict[str, Any] | None:
+        """Read once, since it may come from stdin."""
+        return None if self.file is None else read_object(self.file)
+
+    @property
+    def is_site(self) -> bool:
+        with contextlib.suppress(OSError):  # Flags that do not fit are named first.
+            return self.preset == "macro" or not {"carriers", "carrier"}.isdisjoint(
+                self.document or ()
+            )
+        return False
+
+
+@dataclass(frozen=True)
 class TrafficSpec(Spec):
     """traffic"""
 
@@ -66,6 +97,11 @@ class TrafficSpec(Spec):
     max_delay_s: float | None = number(
         float, 1e-6, 3600, f"the delay budget of those packets (default: {MAX_DELAY_S:g})"
     )
+    best_effort: bool = flag(bool, "give those packets no deadline", default=False)
+    load: float | None = number(
+        float, 0, 1, "for a site: downloads on this share of the blocks, under proportional fair"
+    )
+    files_hz: float | None = number(float, 0, 1e5, "or so many a second, in the whole site")
     load_scale: float = number(float, 1e-6, 1e6, "make packets so many times as large", default=1.0)
     active_users: list[int] | None = number(
         int, 0, summary="how many have traffic, in each equal part of the run", is_list=True
@@ -115,19 +151,16 @@ class ModemSpec(Spec):
         float, 0, 10, "margin added for each lost block; 0 turns it off (default: 0.25)"
     )
     drx_cycle_s: float | None = number(
-        float, 1e-3, 10, "in the preset macro: users listen for 5 ms of each such cycle"
+        float, 1e-3, 10, "in a site: users listen for 5 ms of each such cycle"
     )
 
 
 @dataclass(frozen=True)
-class ExperimentSpec(ModemSpec, MotionSpec, SupplySpec, TrafficSpec, TraceSpec):
+class ExperimentSpec(ModemSpec, MotionSpec, SupplySpec, TrafficSpec, TraceSpec, SiteSpec):
     """the run"""
 
     default_preset: ClassVar[str] = "lte"
 
-    file: Source | None = flag(
-        str, "a request in place of a preset; each link's mean gain is its path loss", "FILE"
-    )
     scheduler: list[str] | None = flag([*SCHEDULERS, "all"], "run side by side", is_list=True)
     frames: int = number(int, 1, 10**7, "in the run", default=2000)
     frame_s: float = number(float, 1e-6, 3600, "the length of each", default=0.01)
@@ -135,6 +168,7 @@ class ExperimentSpec(ModemSpec, MotionSpec, SupplySpec, TrafficSpec, TraceSpec):
     laps: int = number(int, 1, 10**6, "replays of a reservation, with fresh traffic", default=200)
     url: str | None = flag(str, "the service to call (default: one of its own)", "URL")
     output: Path | None = flag(Path, "where to write", "DIR")
+    records: bool = flag(bool, "also write each packet or download to packets.csv", default=False)
     # From Python: schedulers of one's own, by name.
     functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
 
@@ -152,18 +186,38 @@ class SweepSpec(ExperimentSpec):
 
 
 @dataclass(frozen=True)
-class DaySpec(SupplySpec, OwnCellSpec):
+class DaySpec(SupplySpec, SiteSpec, OwnCellSpec):
     """the day"""
 
-    day: list[str] | None = flag(
+    day: list[Source] | None = flag(
         str,
-        "for how many hours the first so many users have traffic, such as 8:4 16:32 "
-        "(default: an eighth of them for 8 hours, and all for 16)",
-        "HOURS:USERS",
+        "for a site, a CSV file with an hour and a load in each line; for two-way relays, for how "
+        "many hours the first so many users have traffic, such as 8:4 16:32 (default: an eighth "
+        "of them for 8 hours, and all for 16)",
+        "FILE|HOURS:USERS",
         is_list=True,
     )
-    frames: int = number(int, 1, 10**7, "of 10 ms, emulated for each period", default=300)
+    frames: int = number(int, 1, 10**7, "a run's length, in 10 ms; 1000 for a site", default=300)
+    frame_s: float | None = number(float, 1e-6, 1, "for a site: of /grants (default: five slots)")
     url: str | None = flag(str, "ask this service instead of solving in this process", "URL")
+    dask_scheduler: str | None = flag(str, "for a site: run there", "ADDRESS")
+    output: Path | None = flag(Path, "for a site: where to write", "DIR")
+    # A site's carriers have supplies of their own, which this default does not replace.
+    supply: Source | None = flag(str, "in place of a site's own", "PROFILE|FILE", default="3gpp")
+
+    def experiment(self) -> ExperimentSpec:
+        """Its cell and its supply."""
+        shared = {f.name for part in (SiteSpec, SupplySpec) for f in fields(part)} & {*self.given}
+        values = {name: getattr(self, name) for name in shared}
+        return ExperimentSpec(given=tuple(sorted(shared)), **values)
+
+
+@dataclass(frozen=True)
+class ScenarioSpec(SiteSpec, OwnCellSpec):
+    """output"""
+
+    output: Path | None = flag(Path, "where to write (default: stdout)", "FILE")
+    supply: str | None = flag(PROFILES, "a site's radio; by default its own, or 64t64r")
 
 
 @dataclass(frozen=True)

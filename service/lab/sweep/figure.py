@@ -1,5 +1,6 @@
 """A sweep's means and confidence intervals, against its first setting."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,25 +16,54 @@ from service.lab.plots.style import in_units, label, new_figure, show_all
 
 class Shown(NamedTuple):
     title: str
-    unit: str
+    unit: str = ""
+
+
+UNIT_BY_SUFFIX = {"_w": "W", "_s": "s", "_hz": "Hz", "_bps": "bit/s", "_bits": "bit", "_db": "dB"}
+SHOWN = {
+    "amplifier_j_per_bit": Shown("energy per bit", "J"),
+    "supply.mean_w": Shown("supply power", "W"),
+    "supply.bs_w": Shown("base station's power", "W"),
+    "supply.floor_w": Shown("floor", "W"),
+    "download_bps": Shown("download throughput", "bit/s"),
+    "download_p5_bps": Shown("download throughput, 5th percentile", "bit/s"),
+    "violation_frames": Shown("frames that broke a rule"),
+    "frame_s": Shown("frame length", "s"),
+    "target_bler": Shown("target block error rate"),
+}
+
+
+def in_words(name: str) -> Shown:
+    """Of a figure or a setting."""
+    if delay := re.fullmatch(r"delays\.(.*)\.(median|p98)_s", name):
+        measure = "median" if delay[2] == "median" else "98th percentile of"
+        return Shown(f"{label(delay[1])}: {measure} delay", "s")
+    suffix = "_" + name.rpartition("_")[2]
+    unit = UNIT_BY_SUFFIX.get(suffix, "")
+    words = re.sub("[._]", " ", name.removesuffix(suffix) if unit else name)
+    return SHOWN.get(name, Shown(words, unit))
+
+
+def setting_title(name: str) -> str:
+    title, unit = in_words(name)
+    return f"{title} ({unit})" if unit else title
 
 
 def leading_figures(summary: Sequence[Row]) -> dict[str, Shown]:
-    """Energy, satisfied users and delay; and broken rules, if there are any."""
+    """Energy, satisfied users, downloads and delay; and broken rules, if there are any."""
     most: dict[str, float] = {}
     for row in summary:
         most[row["figure"]] = max(most.get(row["figure"], 0), row["mean"] or 0)
-    shown = {"amplifier_j_per_bit": Shown("energy per bit", "J")}
-    if "supply.mean_w" in most:
-        shown = {"supply.mean_w": Shown("supply power", "W")}
-    shown["satisfied_users"] = Shown("satisfied users", "")
     delays = sorted((name for name in most if name.endswith(".median_s")), key=most.__getitem__)
-    for name in delays[:1] + delays[1:][-1:]:
-        kind = name.removeprefix("delays.").removesuffix(".median_s")
-        shown[name] = Shown(f"{label(kind)}: median delay", "s")
-    if most["violation_frames"]:
-        shown["violation_frames"] = Shown("frames that broke a rule", "")
-    return {name: figure for name, figure in shown.items() if name in most}
+    names = [
+        "supply.mean_w" if "supply.mean_w" in most else "amplifier_j_per_bit",
+        "satisfied_users",
+        *["download_bps"] * bool(most.get("download_bps")),
+        *delays[:1],
+        *delays[1:][-1:],
+        *["violation_frames"] * bool(most["violation_frames"]),
+    ]
+    return {name: in_words(name) for name in names if name in most}
 
 
 def draw_sweep(summary: Sequence[Row], settings: Sequence[str], figures: Sequence[str]) -> Figure:
@@ -43,21 +73,22 @@ def draw_sweep(summary: Sequence[Row], settings: Sequence[str], figures: Sequenc
     x_name, others = settings[0] if settings else "scheduler", settings[1:]
     panels: dict[str, list[Row]] = {}
     for row in summary:
-        panels.setdefault("\n".join(label(f"{n} {row[n]}") for n in others), []).append(row)
+        words = (f"{setting_title(name)}: {label(str(row[name]))}" for name in others)
+        panels.setdefault("\n".join(words), []).append(row)
     figure = new_figure(max(3.2 * len(figures), 6.4), 0.8 + min(2.6 * len(panels), 200))
     grid = figure.subplots(len(panels), len(figures), sharex=True, squeeze=False)
-    known, palette = leading_figures(summary), colours(row["scheduler"] for row in summary)
+    palette = colours(row["scheduler"] for row in summary)
     for line, (title, rows) in zip(grid, panels.items(), strict=True):
         line[0].set_ylabel(title)
         for axes, name in zip(line, figures, strict=True):
             _draw_panel(
                 axes, [row for row in rows if row["figure"] == name], summary, x_name, palette
             )
-            if unit := name in known and known[name].unit:
+            if unit := in_words(name).unit:
                 in_units(axes.yaxis, unit)
     for top, bottom, name in zip(grid[0], grid[-1], figures, strict=True):
-        top.set_title(known[name].title if name in known else name)
-        bottom.set_xlabel(x_name)
+        top.set_title(in_words(name).title)
+        bottom.set_xlabel(setting_title(x_name))
     lines = {line.get_label(): line for axes in grid.flat for line in axes.containers}
     figure.legend(handles=list(lines.values()), loc="outside upper center", ncols=5)
     return figure

@@ -10,7 +10,7 @@ from service.client import RefusalError
 from service.errors import InvalidRequestError, MtwfError
 from service.lab.emulator.result import Row
 from service.lab.executors import run_all
-from service.lab.experiments.building import emulated_experiment
+from service.lab.experiments.building import build
 from service.lab.experiments.running import compare
 from service.lab.experiments.schedulers import chosen_schedulers
 from service.lab.experiments.spec import SweepSpec
@@ -35,8 +35,12 @@ def sweep(spec: SweepSpec, varied: Mapping[str, Sequence[Any]]) -> Sweep:
     with contextlib.closing(results):
         for index, row in results:
             journal.add(keys[left[index]], row)
-    rows = [journal.rows[key] | label for label, key in zip(labels, keys, strict=True)]
-    found = Sweep(list(varied), [label | row for label, row in zip(labels, rows, strict=True)])
+    rows, packets = [], []
+    for label, key in zip(labels, keys, strict=True):
+        row = dict(journal.rows[key])
+        packets += [label | packet for packet in row.pop("packets")]
+        rows.append(label | row | label)  # The settings come first, and keep their values.
+    found = Sweep(list(varied), rows, packets)
     if spec.output:
         found.save(spec.output)
     journal.remove()
@@ -57,7 +61,7 @@ def _runs(
         label = {name: _label(getattr(point, name)) for name in varied}
         with _blaming(label), gathered_notes() as said:
             names = chosen_schedulers(point)
-            emulated_experiment(point)
+            build(point)
         notes += said
         for name, seed in itertools.product(names, range(spec.seed, spec.seed + spec.seeds)):
             function = {name: spec.functions[name]} if name in spec.functions else {}
@@ -95,7 +99,8 @@ def _blaming(label: Row) -> Iterator[None]:
 def _run(spec: SweepSpec, name: str) -> Row:
     try:
         with gathered_notes():  # They have been shown once.
-            return compare(spec, [name]).rows()[0]
+            found = compare(spec, [name])
+        return found.rows()[0] | {"packets": found.packets()}
     except RefusalError as refusal:  # That class cannot be rebuilt in another process.
         raise MtwfError(refusal.detail, refusal.faults) from None
     except FileNotFoundError as error:

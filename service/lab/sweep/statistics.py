@@ -1,4 +1,4 @@
-"""Means over the seeds, with confidence intervals."""
+"""Means over the seeds and paired ratios, with confidence intervals."""
 
 import math
 from collections.abc import Sequence
@@ -33,11 +33,15 @@ def interval(values: Sequence[float | None]) -> Interval:
 
 
 def summarise(rows: Sequence[Row], settings: Sequence[str]) -> list[Row]:
-    """A row for each combination of the settings, each scheduler, and each figure."""
+    """A row for each combination of the settings, each scheduler, and each figure.
+
+    Its ratio is taken seed by seed, to the first scheduler's figure in the same combination.
+    """
     names, groups, summary = [*settings, "scheduler"], dict[tuple[object, ...], list[Row]](), []
     for row in rows:
         groups.setdefault(tuple(row[name] for name in names), []).append(row)
     for key, group in groups.items():
+        first = groups.get((*key[:-1], rows[0]["scheduler"]), [])
         for figure in dict.fromkeys(name for row in group for name in row):
             if figure.startswith(COUNTED_IF_SEEN):
                 values = [row.get(figure, 0) for row in group]
@@ -47,5 +51,17 @@ def summarise(rows: Sequence[Row], settings: Sequence[str]) -> list[Row]:
             is_figure = kinds & {int, float} or figure.startswith("delays.")
             if is_figure and not kinds & {str, bool} and figure not in (*names, "seed"):
                 place = dict(zip(names, key, strict=True)) | {"figure": figure}
-                summary.append(place | {"seeds": len(values)} | interval(values)._asdict())
+                ratio = interval(() if group is first else _ratios(group, first, figure))
+                summary.append(
+                    place
+                    | {"seeds": len(values)}
+                    | interval(values)._asdict()
+                    | dict(zip(("ratio", "ratio_low_95", "ratio_high_95"), ratio, strict=True))
+                )
     return summary
+
+
+def _ratios(runs: Sequence[Row], references: Sequence[Row], figure: str) -> list[float | None]:
+    by_seed = {row["seed"]: row.get(figure) for row in references}
+    pairs = ((row.get(figure), by_seed.get(row["seed"])) for row in runs)
+    return [own / other if other and own is not None else None for own, other in pairs]

@@ -55,6 +55,13 @@ def ranks(sinr_db: Floats) -> Ints:
     return np.asarray(np.minimum(layers, np.array(MOST_LAYERS)[:, None]), np.int32)
 
 
+def drawn_sinr_db(users: int, seed: int) -> Floats:
+    """One layer's, on the downlink."""
+    chance, place = np.random.default_rng([seed, 1 << 29]).random((users, 2)).T
+    least_db, most_db = np.where((chance < WEAK_SHARE)[:, None], WEAK_SINR_DB, SINR_DB).T
+    return np.asarray(least_db + place * (most_db - least_db))
+
+
 def drawn_links(
     carrier: Document,
     users: int,
@@ -64,9 +71,7 @@ def drawn_links(
     delay_spread_s: float = 300e-9,
 ) -> Links:
     """The users take the values of `doppler_hz` in turn. More users leave the first as they are."""
-    chance, place = np.random.default_rng([seed, 1 << 29]).random((users, 2)).T
-    least_db, most_db = np.where((chance < WEAK_SHARE)[:, None], WEAK_SINR_DB, SINR_DB).T
-    sinr_db = least_db + place * (most_db - least_db) - np.array([[0], [UPLINK_LOSS_DB]])
+    sinr_db = drawn_sinr_db(users, seed) - np.array([[0], [UPLINK_LOSS_DB]])
     user_hz = np.resize(np.array(doppler_hz, float), users)
     grid = carrier["resource_blocks"], carrier["subcarrier_spacing_hz"]
     fading = _fading(seed, tuple(user_hz.tolist()), model, delay_spread_s, *grid)

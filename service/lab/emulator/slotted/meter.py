@@ -41,6 +41,14 @@ def slot_usage(experiment: Experiment, cell: Cell, state: State) -> Usage:
     return Usage(*(v * cell.slot_s for v in (radiate_j, send_j, receive_j, sends + receives)))
 
 
+def muted_w(experiment: Experiment, cell: Cell, state: State, usage: Usage) -> float:
+    slots = state.slots.copy()
+    slots["mode"] = len(cell.modes) - 1
+    full = slot_usage(experiment, cell, state._replace(slots=slots))
+    saved_j = full.send_j + full.receive_j - usage.send_j - usage.receive_j
+    return float(saved_j.sum()) / experiment.conditions.run_s
+
+
 def by_frame(experiment: Experiment, values: Floats) -> Floats:
     return np.asarray(values.reshape(experiment.conditions.frames, -1, values.shape[1]).sum(axis=1))
 

@@ -11,7 +11,7 @@ from service.lab.emulator.experiment import Experiment
 from service.lab.emulator.meter import Usage
 from service.lab.emulator.outcome import Outcome, RunLog, Violation, run_outcome
 from service.lab.emulator.slotted.air import attach_users, end_run
-from service.lab.emulator.slotted.meter import by_frame, slot_usage, slotted_supply
+from service.lab.emulator.slotted.meter import by_frame, muted_w, slot_usage, slotted_supply
 from service.lab.emulator.slotted.records import NONE, SYMBOLS, Cell, Record, State
 from service.lab.emulator.slotted.rival import RivalSetting, run_rival
 from service.lab.emulator.slotted.rules import RULES
@@ -76,7 +76,9 @@ class SlottedRuns:
                 found = Violation(0, _breach_text(experiment, cell, code, breach))
                 log.violations.setdefault(code, found).frames += int(breach.frames)
         if experiment.conditions.supply:
-            log.supply = slotted_supply(experiment, slot_usage(experiment, cell, state), sleeps)
+            usage = slot_usage(experiment, cell, state)
+            log.supply = slotted_supply(experiment, usage, sleeps)
+            log.supply.muted_w = muted_w(experiment, cell, state, usage)
             log.supply.floor_w = self.floor_w
         return run_outcome(experiment, name, state.queues, log)
 

@@ -1,0 +1,100 @@
+"""A carrier's draw and its users' throughput against its load, from a few runs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from service.client import connect
+from service.errors import InvalidRequestError
+from service.lab.emulator.comparison import run_scheduler
+from service.lab.emulator.experiment import Experiment
+from service.lab.emulator.traffic import Arrivals
+from service.lab.experiments.site_cells import SiteCell
+from service.lab.presets import FILE_KIND
+
+BASELINE = "proportional-fair"
+MOST_LOADS = 4  # That are run for each curve, besides that of no download.
+HIGHEST_LOAD = 0.9  # Above it, queues grow for longer than a run lasts.
+
+
+class Point(NamedTuple):
+    """One run, or what lies between two."""
+
+    load: float
+    supply_w: float
+    floor_w: float
+    sleep_w: float  # Saved by sleeping in place of idling,
+    muting_w: float  # and by working on fewer antennas.
+    download_bps: float
+    satisfied_share: float
+    violation_frames: float
+
+
+class Run(NamedTuple):
+    cell: SiteCell
+    dial: float | None  # The `max_throughput_loss` of /grants; None for proportional fair.
+    files: int  # Of each user.
+    load: float
+
+
+class Curve:
+    def __init__(self, points: Sequence[Point]) -> None:
+        self._points = np.array(sorted(points))
+
+    def at(self, load: float) -> Point:
+        """Below the lightest run with downloads, their throughput is that run's."""
+        loads = self._points[:, 0]
+        point = Point(*(float(np.interp(load, loads, figure)) for figure in self._points.T))
+        rates_bps = self._points[1:, Point._fields.index("download_bps")]
+        return point._replace(download_bps=float(np.interp(load, loads[1:], rates_bps)))
+
+
+def loads_to_run(cell: SiteCell, capacity_bps: float, loads: Sequence[float]) -> dict[int, float]:
+    """By each user's number of downloads. They span `loads`, more densely at the light end."""
+    file_load = len(cell.users) * cell.file_bits / (capacity_bps * cell.conditions.run_s)
+    if file_load > HIGHEST_LOAD:
+        raise InvalidRequestError(
+            f"{cell.carrier.name} cannot carry a download for each user within one run; "
+            "raise --frames"
+        )
+    least, most = (min(load, HIGHEST_LOAD) / file_load for load in (min(loads), max(loads)))
+    counts = np.linspace(
+        max(math.floor(least), 1) ** 0.5, max(math.ceil(most), 1) ** 0.5, MOST_LOADS
+    )
+    return {files: files * file_load for files in (0, *np.round(counts**2).astype(int).tolist())}
+
+
+def measure(run: Run, url: str | None) -> Point:
+    experiment = _with_downloads(run)
+    with connect(url) as client:
+        outcome = run_scheduler(experiment, BASELINE if run.dial is None else "grants", client)
+    if outcome.failures:
+        raise InvalidRequestError(f"/grants failed on {run.cell.carrier.name}: {outcome.failures}")
+    assert outcome.supply is not None
+    supply, idle_w = outcome.supply, experiment.node_supplies[0].idle_w
+    asleep_w = supply.state_w["bs"]["sleep"] + supply.state_w["bs"]["transition"]
+    return Point(
+        run.load,
+        supply.bs_w,
+        supply.floor_w or 0.0,
+        (1 - supply.bs_awake_share) * idle_w - asleep_w,
+        supply.muted_w,
+        outcome.download_bps or 0.0,
+        outcome.satisfied_users / outcome.users,
+        outcome.violation_frames,
+    )
+
+
+def _with_downloads(run: Run) -> Experiment:
+    """Poisson arrivals, given their number. Chance in that number would take a long run to fade."""
+    experiment = run.cell.with_dial(run.dial).experiment(files_hz=1e-9)
+    arrivals, conditions = list(experiment.arrivals), experiment.conditions
+    for service, kind in enumerate(experiment.kinds):
+        if kind == FILE_KIND:
+            rng = np.random.default_rng([conditions.seed, service, run.files])
+            time_s = np.sort(rng.uniform(0, conditions.run_s, run.files))
+            arrivals[2 * service] = Arrivals(time_s, np.full(run.files, run.cell.file_bits))
+    return replace(experiment, arrivals=arrivals)
