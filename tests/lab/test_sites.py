@@ -28,12 +28,12 @@ def test_a_load_is_the_share_of_the_blocks_on_every_carrier():
 
     (row,), (site,) = found.rows(), found.results["schedulers"]
     parts = [carrier["schedulers"][0] for carrier in found.results["carriers"]]
-    assert [part["block_use"] for part in parts] == pytest.approx([0.3, 0.3], rel=0.2)
+    assert [part["block_use"] for part in parts] == pytest.approx([0.3, 0.3], rel=0.1)
     # A flat supply, and 40 W over the blocks in use: always on FDD, in four slots of five on TDD.
     radiated_w = 40 * (parts[0]["block_use"] + 0.8 * parts[1]["block_use"])
     assert row["supply.mean_w"] == pytest.approx(200 + radiated_w, rel=0.01)
     assert row["supply.floor_w"] == pytest.approx(200)
-    assert [user.partition("/")[0] for user in found.results["users"]] == ["low"] * 2 + ["high"] * 4
+    assert [user.partition("/")[0] for user in found.results["users"]] == ["low"] + ["high"] * 5
     assert {flow["user"] for flow in site["flows"]} == set(range(6))
     done = [packet for packet in found.packets() if packet["state"] == "delivered"]
     assert {packet["bits"] for packet in done} == {40_000}

@@ -19,11 +19,17 @@ class Layout(NamedTuple):
 
     names: tuple[str, ...]
     capacities_bps: tuple[float, ...]
+    backgrounds: tuple[float, ...]  # Each one's load without downloads.
     off_w: float  # Of the others.
     curves: dict[tuple[str, float | None], Curve]  # By carrier and dial.
 
     def load(self, traffic_bps: float) -> float:
-        return traffic_bps / sum(self.capacities_bps)
+        """With so many downloads."""
+        background_bps = float(np.dot(self.backgrounds, self.capacities_bps))
+        return (background_bps + traffic_bps) / sum(self.capacities_bps)
+
+    def traffic_bps(self, load: float) -> float:
+        return max(min(load, HIGHEST_LOAD) - self.load(0), 0) * sum(self.capacities_bps)
 
     def point(self, traffic_bps: float, dials: Sequence[float | None] = ()) -> Point:
         """Of the whole site. Without dials, under proportional fair."""
@@ -71,7 +77,7 @@ class Hour:
 def plan_hour(period: Period, layouts: Sequence[Layout], max_loss: float) -> Hour:
     """The first layout has all carriers on. Of the settings that keep the loss, the one that
     draws least is taken, or else the one that loses least."""
-    traffic_bps = min(period.load, HIGHEST_LOAD) * sum(layouts[0].capacities_bps)
+    traffic_bps = layouts[0].traffic_bps(period.load)
     baseline = layouts[0].point(traffic_bps)
 
     def loss(point: Point) -> float:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +9,8 @@ import numpy as np
 from service.client import connect
 from service.errors import InvalidRequestError
 from service.lab.emulator.comparison import run_scheduler
-from service.lab.emulator.experiment import Experiment
-from service.lab.emulator.traffic import Arrivals
-from service.lab.experiments.site_cells import SiteCell
+from service.lab.emulator.slotted.building import with_downloads
+from service.lab.experiments.site_cells import SiteCell, site_traffic
 from service.lab.presets import FILE_KIND
 
 BASELINE = "proportional-fair"
@@ -52,23 +50,33 @@ class Curve:
         return point._replace(download_bps=float(np.interp(load, loads[1:], rates_bps)))
 
 
-def loads_to_run(cell: SiteCell, capacity_bps: float, loads: Sequence[float]) -> dict[int, float]:
+def loads_to_run(
+    cell: SiteCell, capacity_bps: float, background: float, loads: Sequence[float]
+) -> dict[int, float]:
     """By each user's number of downloads. They span `loads`, more densely at the light end."""
-    file_load = len(cell.users) * cell.file_bits / (capacity_bps * cell.conditions.run_s)
+    services = len(cell.users) * site_traffic(cell.spec).count(FILE_KIND)
+    file_load = services * cell.file_bits / (capacity_bps * cell.conditions.run_s)
     if file_load > HIGHEST_LOAD:
         raise InvalidRequestError(
             f"{cell.carrier.name} cannot carry a download for each user within one run; "
             "raise --frames"
         )
-    least, most = (min(load, HIGHEST_LOAD) / file_load for load in (min(loads), max(loads)))
+    least, most = (
+        (min(load, HIGHEST_LOAD) - background) / file_load for load in (min(loads), max(loads))
+    )
     counts = np.linspace(
         max(math.floor(least), 1) ** 0.5, max(math.ceil(most), 1) ** 0.5, MOST_LOADS
     )
-    return {files: files * file_load for files in (0, *np.round(counts**2).astype(int).tolist())}
+    return {
+        files: background + files * file_load
+        for files in (0, *np.round(counts**2).astype(int).tolist())
+    }
 
 
 def measure(run: Run, url: str | None) -> Point:
-    experiment = _with_downloads(run)
+    experiment = with_downloads(
+        run.cell.with_dial(run.dial).experiment(), run.files, run.cell.file_bits
+    )
     with connect(url) as client:
         outcome = run_scheduler(experiment, BASELINE if run.dial is None else "grants", client)
     if outcome.failures:
@@ -86,15 +94,3 @@ def measure(run: Run, url: str | None) -> Point:
         outcome.satisfied_users / outcome.users,
         outcome.violation_frames,
     )
-
-
-def _with_downloads(run: Run) -> Experiment:
-    """Poisson arrivals, given their number. Chance in that number would take a long run to fade."""
-    experiment = run.cell.with_dial(run.dial).experiment(files_hz=1e-9)
-    arrivals, conditions = list(experiment.arrivals), experiment.conditions
-    for service, kind in enumerate(experiment.kinds):
-        if kind == FILE_KIND:
-            rng = np.random.default_rng([conditions.seed, service, run.files])
-            time_s = np.sort(rng.uniform(0, conditions.run_s, run.files))
-            arrivals[2 * service] = Arrivals(time_s, np.full(run.files, run.cell.file_bits))
-    return replace(experiment, arrivals=arrivals)

@@ -48,7 +48,7 @@ def site_day(day: DaySpec) -> Emulation:
     if day.output:
         day.output.mkdir(parents=True, exist_ok=True)
     layouts = [_layout(cells, carriers) for cells in sets]
-    rates_bps = [min(p.load, HIGHEST_LOAD) * sum(layouts[0].capacities_bps) for p in periods]
+    rates_bps = [layouts[0].traffic_bps(period.load) for period in periods]
     _measure(day, [*zip(sets, layouts, strict=True)], rates_bps, [None])
     # A set that loses too much even under proportional fair is not worth the runs of /grants.
     losses = [_least_loss(layout, layouts[0], rates_bps) for layout in layouts]
@@ -86,7 +86,9 @@ def _sets_of_cells(day: DaySpec, spec: ExperimentSpec, carriers: list[SiteCarrie
 def _layout(cells: Cells, carriers: Sequence[SiteCarrier]) -> Layout:
     names = tuple(cell.carrier.name for cell in cells)
     off_w = sum(own.off_w or 0 for own in carriers if own.name not in names)
-    return Layout(names, tuple(cell.capacity_bps() for cell in cells), off_w, {})
+    measured = [(cell.capacity_bps(), cell.background_load()) for cell in cells]
+    capacities_bps, backgrounds = zip(*measured, strict=True)
+    return Layout(names, capacities_bps, backgrounds, off_w, {})
 
 
 def _measure(
@@ -99,8 +101,10 @@ def _measure(
     runs, homes = [], []
     for place, (cells, layout) in enumerate(sets):
         loads = [layout.load(rate_bps) for rate_bps in rates_bps]
-        for cell, capacity_bps in zip(cells, layout.capacities_bps, strict=True):
-            spanned = loads_to_run(cell, capacity_bps, loads).items()
+        for cell, bps, background in zip(
+            cells, layout.capacities_bps, layout.backgrounds, strict=True
+        ):
+            spanned = loads_to_run(cell, bps, background, loads).items()
             for dial, (files, load) in itertools.product(dials, spanned):
                 runs.append((Run(cell, dial, files, load), day.url))
                 homes.append((place, cell.carrier.name, dial))

@@ -8,7 +8,7 @@ import numpy as np
 
 from service.errors import InvalidRequestError
 from service.lab.emulator.experiment import Conditions, Experiment
-from service.lab.emulator.slotted.building import capacity_bps, slotted_experiment
+from service.lab.emulator.slotted.building import background_load, capacity_bps, slotted_experiment
 from service.lab.emulator.slotted.cell import Links
 from service.lab.emulator.slotted.macro import UPLINK_LOSS_DB, drawn_links, drawn_sinr_db, ranks
 from service.lab.emulator.standard.layout import DOPPLER_HZ
@@ -72,7 +72,10 @@ class SiteCell:
         )
 
     def capacity_bps(self) -> float:
-        return capacity_bps(*self._standing(), self.conditions)
+        return capacity_bps(*self._standing(), self.conditions, self.file_bits)
+
+    def background_load(self) -> float:
+        return background_load(*self._standing(), self.conditions, site_traffic(self.spec))
 
     def with_dial(self, loss: float | None) -> Self:
         """Downloads may then lose this share of their throughput, and no time besides."""

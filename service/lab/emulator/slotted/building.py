@@ -13,6 +13,7 @@ from service.client import Document
 from service.errors import InvalidRequestError
 from service.lab.emulator.channel import Channel
 from service.lab.emulator.experiment import Conditions, Experiment, new_experiment
+from service.lab.emulator.outcome import Outcome
 from service.lab.emulator.slotted.cell import Links, SlottedCell
 from service.lab.emulator.slotted.rival import RivalSetting
 from service.lab.emulator.slotted.run import SlottedRuns
@@ -21,7 +22,7 @@ from service.lab.presets import FILE_KIND, TRAFFIC, Cell, preset_request
 from service.wire.faults import validate
 
 DRX_ON_S, DRX_INACTIVITY_S = 0.005, 0.01
-CALIBRATION_S = 1.0
+CALIBRATION_S, CALIBRATION_LOAD, MOST_CALIBRATION_FILES = 10.0, 0.3, 5000
 
 
 def slot_s(carrier: Document) -> float:
@@ -43,7 +44,7 @@ def slotted_experiment(
     """`carrier` needs no `first_slot`, and its `slots` may stand for its `pattern`.
 
     The traffic `file` has downloads of `file_bits`. The whole cell gets `files_hz` of them, or as
-    many as make proportional fair use the share `load` of the downlink's blocks.
+    many as make proportional fair use the share `load` of the downlink's blocks, with all traffic.
     """
     slots, pattern = round(conditions.frame_s / slot_s(carrier)), carrier.get("pattern")
     if not slots or not math.isclose(slots * slot_s(carrier), conditions.frame_s):
@@ -61,7 +62,9 @@ def slotted_experiment(
     slotted = SlottedCell(validate(Carrier, carrier | clock), links, drx)
     if load is not None:
         download_bits = file_bits or (TRAFFIC[FILE_KIND].downlink or {})["mean_packet_bits"]
-        files_hz = load * capacity_bps(carrier, radio, links, conditions) / download_bits
+        cell = carrier, radio, links, conditions
+        left = max(load - background_load(*cell, traffic), 0)
+        files_hz = left * capacity_bps(*cell, download_bits) / download_bits
     # The traffic is drawn as for the two-way relays, whose channel and relay then go unused.
     ones = np.ones((1 + users, 1, 1))
     request = preset_request(Cell(1, 1, 1.0, "", 1.0, tuple(traffic)), ones, names_one_user=True)
@@ -78,18 +81,48 @@ def slotted_experiment(
     return replace(experiment, problem=problem, slotted=slotted, steps_per_frame=slots)
 
 
-def capacity_bps(carrier: Document, radio: Document, links: Links, conditions: Conditions) -> float:
-    """What all downlink blocks carry under proportional fair, if every user gets as many bits."""
-    users = links.layers.shape[1]
-    plain = Conditions(1, CALIBRATION_S, receiver_loss_db=conditions.receiver_loss_db)
+def with_downloads(experiment: Experiment, files: int, file_bits: float) -> Experiment:
+    """Each user gets so many, at Poisson's times. Chance in their number would fade only slowly."""
+    arrivals, conditions = list(experiment.arrivals), experiment.conditions
+    for service, kind in enumerate(experiment.kinds):
+        if kind == FILE_KIND:
+            rng = np.random.default_rng([conditions.seed, service, files])
+            time_s = np.sort(rng.uniform(0, conditions.run_s, files))
+            arrivals[2 * service] = Arrivals(time_s, np.full(files, math.ceil(file_bits), float))
+    return replace(experiment, arrivals=arrivals)
+
+
+def capacity_bps(
+    carrier: Document, radio: Document, links: Links, conditions: Conditions, file_bits: float
+) -> float:
+    """The bits of such downloads over their share of the blocks, under proportional fair.
+
+    It is measured at a middling load. Full buffers would carry a fifth more on each block.
+    """
+    plain = replace(_calibration(conditions), recordings=None, load_scale=1.0)
     experiment = slotted_experiment(carrier, radio, links, plain, [FILE_KIND])
-    backlog = Arrivals(np.zeros(1), np.full(1, 1e12)), Arrivals(np.zeros(0), np.zeros(0))
-    runs = SlottedRuns(replace(experiment, arrivals=[*backlog] * users))
-    state = runs.play_rival(RivalSetting())
-    outcome = runs.outcome("", state, ())
-    rates_bps = np.array([flow.carried_bps for flow in outcome.flows])
-    served = np.flatnonzero(rates_bps)
-    if not len(served):
-        raise InvalidRequestError("--load: no user of this cell can be served")
-    shares = state.flows["blocks"][2 * served] / state.flows["blocks"].sum() * outcome.block_use
-    return float(1 / np.mean(shares / rates_bps[served]))
+    users, files = links.layers.shape[1], 1
+    for _ in range(2):  # The first run tells how many downloads the second needs.
+        outcome = _fair_run(with_downloads(experiment, files, file_bits))
+        if not outcome.carried_bps:
+            raise InvalidRequestError("no user of this cell can be served, so it has no load")
+        files = math.ceil(min(CALIBRATION_LOAD / outcome.block_use, MOST_CALIBRATION_FILES / users))
+    return outcome.carried_bps / outcome.block_use
+
+
+def background_load(
+    carrier: Document, radio: Document, links: Links, conditions: Conditions, traffic: Sequence[str]
+) -> float:
+    """The share of the blocks that proportional fair uses for all but the downloads."""
+    if set(traffic) == {FILE_KIND} and not conditions.recordings:
+        return 0.0
+    experiment = slotted_experiment(carrier, radio, links, _calibration(conditions), traffic)
+    return _fair_run(with_downloads(experiment, 0, 0)).block_use
+
+
+def _calibration(conditions: Conditions) -> Conditions:
+    return replace(conditions, frames=1, frame_s=CALIBRATION_S, supply=None, active_users=())
+
+
+def _fair_run(experiment: Experiment) -> Outcome:
+    return SlottedRuns(experiment).rival("", RivalSetting(), sleeps=False)
