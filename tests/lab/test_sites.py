@@ -139,7 +139,7 @@ def edited(**fields):
         (SITE, {"load": 0.1, "files_hz": 2}, "does not go with --load"),
         (SITE, {"frame_s": 0.0025}, "multiple of the slot"),
         (SITE, {"preset": "nr"}, "does not go with a site file"),
-        (None, {"preset": "nr", "load": 0.3}, "--load needs a site"),
+        (None, {"preset": "nr", "load": 0.3}, "--load needs --preset macro, or a site"),
     ],
 )
 def test_what_does_not_fit_is_named(site, flags, cause):

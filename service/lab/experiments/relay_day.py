@@ -26,7 +26,7 @@ def relay_day(spec: DaySpec) -> str:
     if spec.file:
         raise InvalidRequestError(f"{spec.file} is no site: it has neither carriers nor a carrier")
     site_flags = "frame_s", "file_bytes", "dask_scheduler", *DIAL_FLAGS
-    spec.refuse(site_flags, "needs a site, or --preset macro")
+    spec.refuse(site_flags, "needs --preset macro, or a site")
     supply, (scenario, gains) = spec.supply_profile(), chosen_scenario(spec)
     users, relays, kinds = len(gains) - 1, gains.shape[1], spec.preset_cell().traffic
     periods = [Period(*period) for period in _chosen_day(spec, users)]

@@ -32,7 +32,7 @@ def scenario(spec: ScenarioSpec) -> dict[str, Any]:
     elif spec.file:
         raise InvalidRequestError(f"{spec.file} is no site: it has neither carriers nor a carrier")
     else:
-        spec.refuse(("supply", "file_bytes"), "needs a site, or --preset macro")
+        spec.refuse(("supply", "file_bytes"), "needs --preset macro, or a site")
         request, _ = chosen_scenario(spec)
     if spec.output is not None:
         spec.output.write_text(one_row_a_line(request))

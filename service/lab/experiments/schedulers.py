@@ -47,7 +47,7 @@ def chosen_schedulers(spec: ExperimentSpec) -> list[str]:
             "needs --scheduler",
         )
     if not spec.is_site:
-        spec.refuse(SITE_FLAGS, "needs a site, or --preset macro")
+        spec.refuse(SITE_FLAGS, "needs --preset macro, or a site")
     if not (spec.modem or is_standard):
         spec.refuse(MODEM_FLAGS + RECEIVER_FLAGS, "needs --modem")
     known = STANDARD_SCHEDULERS if is_standard else RELAY_SCHEDULERS
