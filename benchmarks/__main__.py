@@ -14,6 +14,7 @@ PARTS = (
     *("quality", "tight_caps", "peers"),
     *("headline", "supply", "standard_cell", "motion", "capacity", "energy"),
     *MACRO_PARTS,
+    "day",
 )
 
 

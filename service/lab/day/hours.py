@@ -62,6 +62,7 @@ class Hour:
     load: float
     carriers_on: list[str]
     carriers_off: list[str]
+    carrier_load: float  # Of each that is on.
     supply_w: float
     download_bps: float
     baseline_w: float
@@ -70,6 +71,7 @@ class Hour:
     throughput_loss: float
     keeps_loss: bool
     satisfied_share: float
+    breaks_rules: bool  # In a run that its figures rest on.
     dials: dict[str, float]  # Each carrier's `max_throughput_loss`.
     saved_w: dict[str, float]
 
@@ -104,6 +106,7 @@ def plan_hour(period: Period, layouts: Sequence[Layout], max_loss: float) -> Hou
         period.load,
         list(layout.names),
         [name for name in layouts[0].names if name not in layout.names],
+        point.load,
         point.supply_w,
         point.download_bps,
         baseline.supply_w,
@@ -112,6 +115,7 @@ def plan_hour(period: Period, layouts: Sequence[Layout], max_loss: float) -> Hou
         loss(point),
         loss(point) <= max_loss,
         point.satisfied_share,
+        point.violation_frames > 0,
         dict(zip(layout.names, dials, strict=True)),
         dict(zip(SAVINGS, (point.sleep_w, point.muting_w, power_w, shutdown_w), strict=True)),
     )

@@ -108,6 +108,8 @@ def _caveats(results: Results, hours: Sequence[Hour]) -> Iterator[str]:
         )
     if spans := _spans(hours, [hour.satisfied_share < SATISFIED_SHARE for hour in hours]):
         yield f"Fewer than {_percent(SATISFIED_SHARE)} of the users are satisfied in {spans}."
+    if spans := _spans(hours, [hour.breaks_rules for hour in hours]):
+        yield f"Some answers broke a rule in {spans}; mtwf emulate shows which."
     if spans := _spans(hours, [hour.load > HIGHEST_LOAD for hour in hours]):
         yield f"The load in {spans} is above {_percent(HIGHEST_LOAD)}, and is taken as that."
 

@@ -41,10 +41,9 @@ def site_day(day: DaySpec) -> Emulation:
     day.refuse([*OWN_CHANNEL_FLAGS, "burst_share", "max_added_delay_s"], "does not go with a site")
     if len(day.day or ()) != 1 or day.day is None:
         raise InvalidRequestError("a site needs --day FILE, with an hour and a load in each line")
-    spec = replace(day.experiment(), files_hz=0.0)
     carriers, periods = site_carriers(day), read_day(day.day[0], note)
     max_loss = MAX_LOSS if day.max_throughput_loss is None else day.max_throughput_loss
-    sets = _sets_of_cells(day, spec, carriers)
+    sets = sets_of_cells(day, carriers)
     if day.output:
         day.output.mkdir(parents=True, exist_ok=True)
     layouts = [_layout(cells, carriers) for cells in sets]
@@ -67,8 +66,9 @@ def site_day(day: DaySpec) -> Emulation:
     return found
 
 
-def _sets_of_cells(day: DaySpec, spec: ExperimentSpec, carriers: list[SiteCarrier]) -> list[Cells]:
+def sets_of_cells(day: DaySpec, carriers: list[SiteCarrier]) -> list[Cells]:
     """For each set of carriers that may be on, from all of them down."""
+    spec = replace(day.experiment(), files_hz=0.0)  # Each run sets its own downloads.
     run_s = day.frames * ExperimentSpec.frame_s if "frames" in day.given else RUN_S
     users, conditions = site_users(spec, len(carriers)), {}
     for own, profile in zip(carriers, site_supplies(spec, carriers), strict=True):
