@@ -2,7 +2,7 @@
 
 import numpy as np
 
-MARGIN_RANGE_DB = -10.0, 20.0
+from service.lab.emulator.slotted.air import MARGIN_RANGE_DB
 
 
 class OuterLoop:

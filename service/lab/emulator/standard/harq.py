@@ -4,10 +4,9 @@ import itertools
 from dataclasses import dataclass, field
 
 from service.lab.emulator.queues import ROUNDING_BITS, PacketQueues
+from service.lab.emulator.slotted.air import MOST_TRIES
 from service.lab.emulator.standard.cell import SlotGrant
 from service.numerics.arrays import Floats
-
-MOST_TRIES = 5  # Then its bits go back to their queues.
 
 
 @dataclass

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from service.lab.emulator.queues import Backlog, PacketQueues, report
+from service.lab.emulator.slotted.reports import BUFFER_RATIO, LEAST_BUFFER_BITS
 from service.lab.emulator.standard.cell import StandardCell
 from service.model.modem import Modem, grant_formats
 from service.numerics.arrays import Floats, Ints
@@ -17,8 +18,6 @@ LOWEST_CQI_SHARE = 78 / 120  # CQI 1's code rate over that of MCS 0, and so abou
 CQI_BLER = 0.1
 SOUNDING_STEP_DB = 1.0
 BUFFER_REPORT_AGE_S = 0.0025
-# TS 38.321's long buffer status report has 253 levels, in equal ratios from 10 to 81,338,368 bytes.
-LEAST_BUFFER_BITS, BUFFER_RATIO = 80, 8_133_836.8 ** (1 / 252)
 
 
 @functools.cache

@@ -9,6 +9,7 @@ import numpy as np
 
 from service.lab.emulator.experiment import Experiment
 from service.lab.emulator.rival_rules import DtxCycle, FairShares, fill_by_priority
+from service.lab.emulator.slotted.rival import FADING_MARGIN_DB
 from service.lab.emulator.standard.air import CellReport, SlotDecision, slot_work
 from service.lab.emulator.standard.cell import DIRECTION_OF_SLOT, SlotGrant
 from service.lab.emulator.standard.reports import cqi_scale
@@ -16,8 +17,6 @@ from service.model.modem import Modem, grant_formats
 from service.numerics.arrays import Floats
 
 STEPS_PER_DB = 4
-# A narrow grant fades where the band's mean does not. The outer loop starts from this allowance.
-FADING_MARGIN_DB = (2.0, 5.0)
 
 
 class Ladder(NamedTuple):
