@@ -13,7 +13,8 @@ from service.errors import InfeasibleError, NoAllocationFoundError
 from service.model import evaluation as model
 from service.model.problem import Allocation, Problem
 from service.numerics.clock import Clock, OutOfTime
-from service.scheduling.standard.schedule import schedule_slots
+from service.scheduling.standard.frame import schedule_slots
+from service.scheduling.standard.parameters import DEFAULT_PARAMETERS, Parameters
 from service.scheduling.two_way.schedule import schedule_frame
 from service.settings import Limits
 from service.solver.overload import Dropped, solve_or_drop
@@ -22,11 +23,12 @@ from service.solver.search import SearchSettings, Solution
 from service.solver.solve import solve
 from service.wire.answers import Document, add_unserved, to_answer
 from service.wire.cell import cell_warnings
-from service.wire.grants import to_grants_answer, to_standard_frame, to_state_keys
+from service.wire.grants import GRANTS_STATE, to_standard_frame, to_state_keys
+from service.wire.grants_answer import to_grants_answer
 from service.wire.options import to_settings, unused_fields
 from service.wire.scenario import to_allocation, to_problem, unused_delay_targets
-from service.wire.schedules import to_frame, to_schedule_answer
-from service.wire.state import to_history, to_keys, to_text
+from service.wire.schedules import SCHEDULE_STATE, to_frame, to_schedule_answer
+from service.wire.state import to_keys
 
 SCHEDULE_GAP = 0.01  # A schedule that is proved this near counts as gap_reached.
 # A schedule is proved unasked if that should take at most this share of its frame. Going by the
@@ -91,7 +93,7 @@ def schedule(
     clock = Clock(limits, options.time_limit_s, arrival_s, len(cell.noise_w), is_abandoned)
     warnings += cell_warnings(request, cell)
     keys = to_keys(users.ids, len(cell.bs_gain), waiting.keys, with_paths=frame.motion is not None)
-    history = to_history(options.state, keys, warnings)
+    history = SCHEDULE_STATE.to_history(options.state, keys, warnings)
 
     started_s = time.perf_counter()
     planned = schedule_frame(frame, history, clock.is_out)
@@ -109,7 +111,9 @@ def schedule(
 
     answer = to_schedule_answer(request, frame, waiting, users, planned)
     warnings += model.implausible_power(answer["total_power_w"])
-    answer |= _frame_fields(to_text(history, keys), warnings, solve_time_s, planned.is_cut_short)
+    answer |= _frame_fields(
+        SCHEDULE_STATE.to_text(history, keys), warnings, solve_time_s, planned.is_cut_short
+    )
     _add_bound(answer, bound_w)
     if answer.get("gap", math.inf) <= SCHEDULE_GAP:
         answer["stop_reason"] = "gap_reached"
@@ -122,24 +126,21 @@ def grants(
     *,
     arrival_s: float | None = None,
     is_abandoned: OutOfTime = lambda: False,
+    parameters: Parameters = DEFAULT_PARAMETERS,
 ) -> Document:
-    """`arrival_s` is as for `allocate`."""
-    arrival_s = time.monotonic() if arrival_s is None else arrival_s
+    """A frame is one pass with no search to cut short, so it needs no clock."""
     warnings: list[model.Finding] = []
     frame, waiting, users = to_standard_frame(request, limits, warnings)
-    most_grants = len(frame.carrier.slots) * min(frame.carrier.max_grants, len(users.ids))
-    clock = Clock(limits, request.options.time_limit_s, arrival_s, most_grants, is_abandoned)
-    keys = to_state_keys(frame, waiting, users)
-    history = to_history(request.options.state, keys, warnings)
+    keys = to_state_keys(request, frame, waiting)
+    history = GRANTS_STATE.to_history(request.options.state, keys, warnings)
 
     started_s = time.perf_counter()
-    planned = schedule_slots(frame, waiting.queues, history, clock.is_out)
+    planned = schedule_slots(frame, waiting.queues, history, parameters)
     solve_time_s = time.perf_counter() - started_s
 
     answer = to_grants_answer(request, frame, waiting, users, planned, warnings)
-    return answer | _frame_fields(
-        to_text(history, keys), warnings, solve_time_s, planned.is_cut_short
-    )
+    state = GRANTS_STATE.to_text(history, keys)
+    return answer | _frame_fields(state, warnings, solve_time_s, is_cut_short=False)
 
 
 def _frame_fields(

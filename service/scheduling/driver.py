@@ -9,13 +9,13 @@ import numpy as np
 from service.numerics.arrays import Floats, Ints
 from service.numerics.clock import OutOfTime
 from service.scheduling.multiplexing import find_causes, multiplex
-from service.scheduling.network import Allocator, Carried, Cause, LinkCosts
+from service.scheduling.network import Allocator, Carried, LinkCosts
 from service.scheduling.policy.admission import Admission, admit
 from service.scheduling.policy.history import History, note_frame
 from service.scheduling.policy.needs import Needs, Timing, find_needs, note_guarantees
 from service.scheduling.policy.prices import expected_prices, note_prices
 from service.scheduling.policy.utility import find_demand
-from service.scheduling.queues import Queues, only
+from service.scheduling.queues import Cause, Queues, only
 
 Allocation = TypeVar("Allocation", bound=Carried)
 

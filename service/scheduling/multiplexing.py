@@ -4,11 +4,9 @@ import numpy as np
 
 from service.numerics.arrays import Floats, Ints
 from service.numerics.compiled import inline_kernel, kernel
-from service.scheduling import tuning
-from service.scheduling.network import Cause
 from service.scheduling.policy.admission import Admission
 from service.scheduling.policy.needs import Needs
-from service.scheduling.queues import Queues
+from service.scheduling.queues import BEST_EFFORT_DELAY_S, Cause, Queues
 
 
 @kernel
@@ -65,7 +63,7 @@ def find_causes(
             taken < needs.steady_bits[queue]
             and (admission.excess_bits[queue] > 0 or queues.guaranteed_bps[queue] > 0)
         )
-        is_starved = taken == 0 < needs.shared_bits[queue] and oldest_s > tuning.BEST_EFFORT_DELAY_S
+        is_starved = taken == 0 < needs.shared_bits[queue] and oldest_s > BEST_EFFORT_DELAY_S
         if causes[queue] == Cause.ASLEEP.value and needs.due_bits[queue] == 0:
             causes[queue] = Cause.NONE.value
         if causes[queue] == Cause.NONE.value:

@@ -4,21 +4,9 @@ A price is in joules for each bit, and is kept as its natural logarithm. A *colu
 part of the band that a user can get, for a whole frame.
 """
 
-from enum import IntEnum
 from typing import NamedTuple, Protocol, TypeVar
 
 from service.numerics.arrays import Floats, Ints
-
-
-class Cause(IntEnum):
-    """Why bits stay behind. The wire has these names in lower case."""
-
-    NONE = 0
-    NO_LINK = 1
-    POWER_CAP = 2
-    NO_SUBCARRIERS = 3
-    TOO_LATE = 4
-    ASLEEP = 5
 
 
 class LinkCosts(NamedTuple):

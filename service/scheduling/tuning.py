@@ -4,8 +4,6 @@ import math
 
 # What a queue needs.
 RECENT_FRAMES = 2  # What arrived in these tells whether a burst is still going on.
-SMALL_PACKET_BITS = 12_000  # One full IP packet. A best-effort queue of no more is served
-BEST_EFFORT_DELAY_S = 0.1  # within this time.
 GUARANTEE_WINDOW_S = 1.0  # A guaranteed rate is an average over this time,
 REPAYMENT_S = 0.1  # and a shortfall is made up well within it.
 
@@ -74,7 +72,6 @@ SPARE_TURN_S = 0.08  # From one spare relay's waking to the next: less than a vi
 LEAST_HISTORY_S = 0.1  # Before this much is known of the load, no relay counts as spare.
 FULLEST_FRAME = 0.8  # The usual load may take this share of the time, which leaves room for bursts.
 MOST_SLEPT_SHARE = 0.5  # Of a packet's frames, so that it has a second waking where it can.
-BEST_EFFORT_BURST_SHARE = 1 / 3  # It has no deadline, but a small packet must find a fair path.
 WHOLE_RATE = 0.99  # Of a link's. Relays that add less are within what the search itself may miss.
 GREATEST_BURST_SNR = 1000.0  # A third of the rate is then 10 dB.
 SAMPLED_SUBCARRIERS = 16  # They show a path's mean to within about half a decibel.
@@ -90,10 +87,6 @@ SMALL_BACKLOG_BITS, SMALL_GRANT_SAFETY = 100_000, 10.0
 
 # Moving users.
 SHORTFALL_SHARE = 0.1  # Without a modem: of the grants, those that may carry less than their bits.
-FADE_WAVELENGTHS = 0.4  # Reports from places this far apart are independent.
-GAIN_MEMORY_S = 1.0  # Of a hop's mean gain: a walker's shadowing changes no faster.
-SURPRISE = 4.5  # Standard deviations, beyond which a report is not just faded.
-OVERRATING = 3.0  # The best-seeming relay's log gain is too high by this times its variance.
 USUAL_LOAD = 0.9  # A scheme's threshold over its EESM β: about this for the middle ones.
 WIDE_COLUMNS = 64  # A grant on fewer has less diversity, and so a margin of its own in the search.
 # A grant's margin, for each dB by which its mean gain may fade. Its other hop does not.

@@ -11,8 +11,7 @@ from schemas.schedule import QueuedService
 from service.errors import InvalidRequestError
 from service.model.problem import DIRECTIONS
 from service.numerics.arrays import Floats, Ints
-from service.scheduling.network import Cause
-from service.scheduling.queues import Queues
+from service.scheduling.queues import Cause, Queues
 from service.settings import Limits
 from service.wire.answers import Document
 from service.wire.limits import enforce
@@ -24,7 +23,9 @@ MESSAGES = {
     Cause.POWER_CAP: "the power caps leave too little to send its bits in time",
     Cause.NO_SUBCARRIERS: "there are too few subcarriers to send its bits in time",
     Cause.TOO_LATE: "its oldest bits are past their deadline; they get what others leave",
-    Cause.ASLEEP: "a node that it needs is asleep",
+    Cause.ASLEEP: "a node that it needs is asleep, or not listening",
+    Cause.NO_CONTROL: "there are too few control channel elements, HARQ processes or control slots",
+    Cause.RATE_LIMIT: "its max_rate_bps, or its slice's share, allows no more",
 }
 
 
@@ -33,7 +34,7 @@ class Waiting(NamedTuple):
 
     queues: Queues
     places: list[int]  # Of each one in the request: 2 * service + direction.
-    keys: list[int]  # For the state, which holds only those with a guaranteed rate.
+    keys: list[int]  # For the state, which holds only those with a guaranteed or maximum rate.
 
 
 def to_queues(services: Sequence[QueuedService], users: Sequence[int], limits: Limits) -> Waiting:
@@ -53,9 +54,16 @@ def to_queues(services: Sequence[QueuedService], users: Sequence[int], limits: L
             if queue.bits and max(queue.bits) >= LEAST_BITS:
                 places.append(2 * index + direction)
                 rate_bps, link = queue.guaranteed_rate_bps or 0.0, 2 * users[index] + direction
-                keys.append(key_of(service.id) ^ direction if rate_bps else NO_KEY)
+                max_bps = math.inf if queue.max_rate_bps is None else queue.max_rate_bps
+                if rate_bps > max_bps:
+                    raise InvalidRequestError.at(
+                        f"{_path(2 * index + direction)}.guaranteed_rate_bps",
+                        f"is {rate_bps:g} bit/s, above the {max_bps:g} of max_rate_bps",
+                    )
+                is_kept = rate_bps or max_bps < math.inf
+                keys.append(key_of(service.id) ^ direction if is_kept else NO_KEY)
                 delay_s = service.max_delay_s or math.inf
-                rows += [link, service.priority, delay_s, service.weight, rate_bps]
+                rows += [link, service.priority, delay_s, service.weight, rate_bps, max_bps]
                 bits.append(queue.bits)
                 ages_s.append(queue.age_s)
     first = [0, *itertools.accumulate(map(len, bits))]
@@ -65,7 +73,7 @@ def to_queues(services: Sequence[QueuedService], users: Sequence[int], limits: L
         for lists in (bits, ages_s)
     )
     flat_bits[flat_bits < LEAST_BITS] = 0.0
-    columns = np.array(rows, np.float64).reshape(-1, 5).T.copy()
+    columns = np.array(rows, np.float64).reshape(-1, 6).T.copy()
     links, priorities = columns[:2].astype(np.int32)
     entries = np.array(first, np.int32), flat_bits, flat_ages_s
     return Waiting(Queues._make([links, priorities, *columns[2:], *entries]), places, keys)

@@ -4,6 +4,7 @@ from schemas.scenario import Radio
 from schemas.schedule import ScheduleRequest
 from service.model.evaluation import Finding, node_power_w
 from service.model.problem import DIRECTIONS
+from service.scheduling.policy.history import FIELDS, History
 from service.scheduling.two_way.frame import Frame, Grant, Rows, Schedule
 from service.scheduling.two_way.sleeping import supply_j
 from service.settings import Limits
@@ -12,9 +13,12 @@ from service.wire.cell import NODE_KINDS, service_users, to_cell
 from service.wire.motion import to_motion
 from service.wire.numerology import on_the_carrier, to_margins, to_modem
 from service.wire.queues import Waiting, to_queues, to_queues_answer
+from service.wire.state import StateFormat
 from service.wire.supply import to_budgets, to_supply, to_supply_answer
 from service.wire.unheeded import refuse_unheeded
 from service.wire.users import UserIndex
+
+SCHEDULE_STATE = StateFormat(b"\x05", History, FIELDS)
 
 
 def to_frame(

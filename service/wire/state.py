@@ -1,4 +1,4 @@
-"""The scheduler's history as text for the caller to keep: plain numbers, and never trusted.
+"""A scheduler's history as text for the caller to keep: plain numbers, and never trusted.
 
 It is base64 of a checksum and a version; for each scope of the history's fields, the number of its
 rows and a key for each; and then every field's numbers.
@@ -7,24 +7,20 @@ rows and a key for each; and then every field's numbers.
 import base64
 import struct
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from service.model.evaluation import Finding
-from service.numerics.arrays import Ints
-from service.scheduling.policy.history import FIELDS, History, Scope
+from service.numerics.arrays import Floats, Ints
 
-VERSION = b"\x05"
 COUNT = struct.Struct("<I")
 NO_KEY = 0  # Of a row that is not worth keeping.
 
-Keys = dict[Scope, NDArray[np.uint32]]
-
-_SCOPES = list(dict.fromkeys(scope for scope, *_ in FIELDS.values()))
-_SCOPE_OF = [_SCOPES.index(FIELDS[name][0]) for name in History._fields]
-_RANGES = np.array([FIELDS[name][1:] for name in History._fields], float).T
+Keys = dict[str, NDArray[np.uint32]]  # By scope.
+History = TypeVar("History", bound=tuple[Floats, ...])
 
 
 def key_of(name: str | None) -> int:
@@ -36,7 +32,7 @@ def to_keys(
 ) -> Keys:
     """So that users, relays and queues can come and go."""
     user_keys = [key_of(name) for name in users]
-    keys: dict[Scope, Sequence[int]] = {
+    keys: dict[str, Sequence[int]] = {
         "link": [key ^ direction for key in user_keys for direction in range(2)],
         "node": [1, *user_keys, *(relays << 16 ^ relay for relay in range(relays))],
         "queue": queue_keys,
@@ -50,48 +46,60 @@ def to_keys(
     return arrays
 
 
-def to_text(history: History, keys: Keys) -> str:
-    parts, kept = [VERSION], [keys[scope].nonzero()[0] for scope in _SCOPES]
-    for scope, rows in zip(_SCOPES, kept, strict=True):
-        parts += [COUNT.pack(len(rows)), keys[scope][rows].tobytes()]
-    fields = [field[kept[scope]] for field, scope in zip(history, _SCOPE_OF, strict=True)]
-    parts.append(np.concatenate(fields, dtype="<f4").tobytes())
-    data = b"".join(parts)
-    return base64.b64encode(COUNT.pack(zlib.crc32(data)) + data).decode()
+class StateFormat(Generic[History]):
+    """`fields` has, in order, each one's scope and the range to which a stored one is held."""
 
+    def __init__(
+        self,
+        version: bytes,
+        make: Callable[..., History],
+        fields: Mapping[str, tuple[str, float, float]],
+    ) -> None:
+        self._version, self._make = version, make
+        self._scope_of = [scope for scope, *_ in fields.values()]
+        self._scopes = list(dict.fromkeys(self._scope_of))
+        self._ranges = np.array([limits for _, *limits in fields.values()], float).T
 
-def to_history(text: str | None, keys: Keys, warnings: list[Finding]) -> History:
-    """What the text holds on these keys. One that is no state of this version gets a warning."""
-    if text:
-        try:
-            return _read(base64.b64decode(text, validate=True), keys)
-        except (ValueError, struct.error):
-            message = "options.state is not the state of an earlier answer, so it was passed over"
-            warnings.append(Finding("state_ignored", message))
-    return History(**{name: np.zeros(len(keys[scope])) for name, (scope, *_) in FIELDS.items()})
+    def to_text(self, history: History, keys: Keys) -> str:
+        parts, kept = [self._version], {scope: keys[scope].nonzero()[0] for scope in self._scopes}
+        for scope, rows in kept.items():
+            parts += [COUNT.pack(len(rows)), keys[scope][rows].tobytes()]
+        fields = [field[kept[scope]] for field, scope in zip(history, self._scope_of, strict=True)]
+        parts.append(np.concatenate(fields, dtype="<f4").tobytes())
+        data = b"".join(parts)
+        return base64.b64encode(COUNT.pack(zlib.crc32(data)) + data).decode()
 
+    def to_history(self, text: str | None, keys: Keys, warnings: list[Finding]) -> History:
+        """What the text holds on these keys. One of no such version gets a warning."""
+        if text:
+            try:
+                return self._read(base64.b64decode(text, validate=True), keys)
+            except (ValueError, struct.error):
+                message = (
+                    "options.state is not the state of an earlier answer, so it was passed over"
+                )
+                warnings.append(Finding("state_ignored", message))
+        return self._make(*(np.zeros(len(keys[scope])) for scope in self._scope_of))
 
-def _read(raw: bytes, keys: Keys) -> History:
-    data = raw[COUNT.size :]
-    if COUNT.unpack_from(raw) != (zlib.crc32(data),) or not data.startswith(VERSION):
-        raise ValueError("another version, or damaged")
-    offset, counts, places = len(VERSION), [], []
-    for scope in _SCOPES:
-        (count,) = COUNT.unpack_from(data, offset)
-        stored = np.frombuffer(data, "<u4", count, offset + COUNT.size)
-        offset += COUNT.size + stored.nbytes
-        counts.append(count)
-        places.append(_places(stored, keys[scope]))
-    lengths = [counts[scope] for scope in _SCOPE_OF]
-    least, most = _RANGES.repeat(lengths, axis=1)
-    with np.errstate(invalid="ignore"):  # These two also turn NaN into a number.
-        numbers = np.fmax(np.fmin(np.frombuffer(data, "<f4", len(most), offset), most), least)
-    fields, start = [], 0
-    for index, length in zip(_SCOPE_OF, lengths, strict=True):
-        field, start = numbers[start : start + length], start + length
-        rows = places[index]
-        fields.append(field if rows is None else np.concatenate([field, [0.0]])[rows])
-    return History._make(fields)
+    def _read(self, raw: bytes, keys: Keys) -> History:
+        data = raw[COUNT.size :]
+        if COUNT.unpack_from(raw) != (zlib.crc32(data),) or not data.startswith(self._version):
+            raise ValueError("another version, or damaged")
+        offset, counts, places = len(self._version), {}, {}
+        for scope in self._scopes:
+            (counts[scope],) = COUNT.unpack_from(data, offset)
+            stored = np.frombuffer(data, "<u4", counts[scope], offset + COUNT.size)
+            offset += COUNT.size + stored.nbytes
+            places[scope] = _places(stored, keys[scope])
+        least, most = self._ranges.repeat([counts[scope] for scope in self._scope_of], axis=1)
+        with np.errstate(invalid="ignore"):  # These two also turn NaN into a number.
+            numbers = np.fmax(np.fmin(np.frombuffer(data, "<f4", len(most), offset), most), least)
+        fields, start = [], 0
+        for scope in self._scope_of:
+            field, start = numbers[start : start + counts[scope]], start + counts[scope]
+            rows = places[scope]
+            fields.append(field if rows is None else np.concatenate([field, [0.0]])[rows])
+        return self._make(*fields)
 
 
 def _places(stored: NDArray[np.uint32], keys: NDArray[np.uint32]) -> Ints | None:

@@ -6,14 +6,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from schemas import supply as wire
-from schemas.grants import GrantsRequest
 from schemas.schedule import ScheduleRequest
 from service.errors import InvalidRequestError
 from service.model.evaluation import Finding
 from service.model.supply import NodeSupply, Sleep, SleepLevel, Supply
 from service.numerics.arrays import Floats
-from service.scheduling.queues import Budgets
-from service.scheduling.tuning import BEST_EFFORT_BURST_SHARE, BEST_EFFORT_DELAY_S
+from service.scheduling.queues import BEST_EFFORT_BURST_SHARE, BEST_EFFORT_DELAY_S, Budgets
 from service.wire.answers import Document
 from service.wire.faults import excerpt
 from service.wire.users import UserIndex
@@ -48,7 +46,7 @@ def to_supply(
 
 
 def to_budgets(
-    request: ScheduleRequest | GrantsRequest,
+    request: ScheduleRequest,
     owners: Sequence[int],
     user_count: int,
     frame_s: float,
@@ -64,13 +62,13 @@ def to_budgets(
             delays_s[user], shares[user] = min(delays_s[user], delay_s), max(shares[user], share)
         pairs = zip(delays_s, shares, strict=True)
         slept_s = min((delay_s * (1 - share) for delay_s, share in pairs), default=math.inf)
-        warnings += _no_sleep_fits(supply, frame_s + slept_s)
+        warnings += no_sleep_fits(supply, frame_s + slept_s)
     return Budgets(np.array(delays_s), np.array(shares))
 
 
-def _no_sleep_fits(supply: wire.Supply, longest_s: float) -> list[Finding]:
+def no_sleep_fits(supply: wire.Supply, longest_s: float) -> list[Finding]:
     shortest_s = min((s.transition_s for s in supply.bs.sleep), default=0) if supply.bs else 0
-    if shortest_s <= longest_s:
+    if shortest_s <= longest_s + 1e-12:
         return []
     message = (
         f"the base station cannot sleep: that takes {shortest_s:g} s, but the frame, the listed "
@@ -80,7 +78,9 @@ def _no_sleep_fits(supply: wire.Supply, longest_s: float) -> list[Finding]:
     return [Finding("no_sleep_fits", message)]
 
 
-def to_supply_answer(sleeps: Iterable[Sleep], energy_j: Floats, users: UserIndex) -> Document:
+def to_supply_answer(
+    sleeps: Iterable[tuple[int, int, float, float]], energy_j: Floats, users: UserIndex
+) -> Document:
     """The answer's `sleep` and `supply_j`."""
     node_j, first_relay = energy_j.tolist(), 1 + len(users.ids)
     return {

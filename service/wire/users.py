@@ -31,6 +31,9 @@ class UserIndex:
             raise InvalidRequestError.at(path, self._why_not(name))
         return index
 
+    def get(self, name: str, otherwise: int) -> int:
+        return self._index_of.get(name, otherwise)
+
     def owners(self, items: Sequence[OfUser], path: str) -> list[int]:
         """The user of each item in the list at `path`."""
         try:

@@ -23,13 +23,7 @@ def warm_schedule() -> None:
 
 
 def warm_grants() -> None:
-    """A frame of one slot, too, in which a packet is due."""
     _run("grants", GRANTS)
-    for slots in ("D", "DD"):
-        due = [
-            {"id": "s", "user": "near", "max_delay_s": 5e-4, "downlink": {"bits": 8, "age_s": 0}}
-        ]
-        _run("grants", GRANTS | {"carrier": GRANTS["carrier"] | {"slots": slots}, "services": due})
 
 
 def warm_allocate() -> None:

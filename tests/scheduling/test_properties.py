@@ -7,7 +7,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from service.wire.state import to_history, to_keys, to_text
+from service.wire.schedules import SCHEDULE_STATE
+from service.wire.state import to_keys
 from tests.scheduling.frames import MODEM, frame, node_supply, queued, rayleigh, taken
 from tests.support import codes, schedule
 
@@ -115,10 +116,10 @@ def test_a_state_that_is_none_is_passed_over(state):
 )
 def test_any_numbers_in_a_state_leave_the_deadlines_met(numbers, has_modem):
     keys = to_keys(["u0", "u1", "u2"], 2, [])
-    history, values = to_history(None, keys, []), itertools.cycle(numbers)
+    history, values = SCHEDULE_STATE.to_history(None, keys, []), itertools.cycle(numbers)
     for field in history:
         field[:] = list(itertools.islice(values, len(field)))
-    state = to_text(history, keys)
+    state = SCHEDULE_STATE.to_text(history, keys)
 
     answer = schedule(DUE | ({"modem": MODEM} if has_modem else {}), state=state)
 

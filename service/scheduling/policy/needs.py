@@ -8,7 +8,7 @@ import numpy as np
 from service.numerics.arrays import Floats, Ints
 from service.numerics.compiled import inline_kernel, kernel
 from service.scheduling import tuning
-from service.scheduling.queues import Queues
+from service.scheduling.queues import BEST_EFFORT_DELAY_S, SMALL_PACKET_BITS, Queues
 
 ROUNDING_FRAMES = 1e-6  # (0.03 - 0.01) / 0.01 is two frames, whatever floats make of it.
 SMALL_PACKET_RANK, BEST_EFFORT_RANK = 128, 129  # After every priority.
@@ -97,9 +97,9 @@ def _meet_deadlines(queues: Queues, queue: int, timing: Timing, needs: Needs) ->
 
 @inline_kernel
 def _is_small_packet_due(queues: Queues, queue: int, waiting_bits: float, timing: Timing) -> bool:
-    if queues.max_delay_s[queue] < math.inf or waiting_bits > tuning.SMALL_PACKET_BITS:
+    if queues.max_delay_s[queue] < math.inf or waiting_bits > SMALL_PACKET_BITS:
         return False
-    left_s = tuning.BEST_EFFORT_DELAY_S - queues.age_s[queues.first[queue]]
+    left_s = BEST_EFFORT_DELAY_S - queues.age_s[queues.first[queue]]
     retry_frames = float(timing.retry_frames[queues.link[queue]])
     return whole_frames(left_s / 2, timing.frame_s) <= 1 + retry_frames
 

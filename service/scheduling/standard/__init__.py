@@ -1,15 +1,16 @@
-"""A standard NR cell: from the links' demand to grants, slot by slot.
+"""A standard NR cell: from reports and queues to grants and sleeps, on one grid of slots.
 
-For each direction the allocator seeks the least of
+    reports      each link's paths, and the SINR to expect on them
+    grid         the slots of both directions, filled with the signals and bookings first
+    waking       when the cell next decides, and which repeaters then wake with it
+    rates        what each link carries on so many blocks
+    needs        for each queue: what is due, and what cannot wait for the next waking
+    demand       the bits to place, in the order of their priority
+    plan         the slots to open, and each link's path and antennas, for the least energy
+    allocate     one pass over the demand; `try_grant` books a grant, or returns its cause
+    muting       each slot's antennas, and its grants' final MCS and power
+    sleep        the sleeps in each node's gaps, and what the frame draws
 
-    Σ open slots (what the base station draws for it and for staying awake until then)
-    + Σ grants (radiated energy over efficiency + what the user and the repeater draw for it)
-    + Σ bits left waiting (their worth)
-
-where a slot's grants do not overlap, number at most `max_grants`, hold one for each user, keep
-their sender's cap and reach the SINR that their format needs.
-
-`rates` lists what each path and MCS would cost. `planning` takes bits as a fluid, and finds the
-slots to open and the price of a block. `placement` turns that into grants, with the blocks from
-`spectrum` and the formats from `link_adaptation`. `power_control` spends what is left over.
+A grant is booked at its narrowest, on all antennas. So who is served never depends on the plan,
+which only says where bits had best go.
 """

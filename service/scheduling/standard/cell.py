@@ -1,24 +1,29 @@
-"""One frame of a standard cell. A link is one direction of one user: `2 * user + direction`."""
+"""What a frame is given. A link is one direction of one user: `2 * user + direction`.
 
-import functools
-from dataclasses import dataclass
+Nodes are numbered: the base station, the users, the repeaters. Slots count from the frame's start.
+"""
+
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-import numpy as np
-
-from service.model.supply import Supply
+from schemas.supply import MOST_ANTENNA_MODES, MOST_SLEEP_LEVELS
 from service.numerics.arrays import Floats, Ints
-from service.scheduling.queues import Budgets
+from service.scheduling.standard.parameters import Parameters
+from service.scheduling.standard.records import Records, dtype_of
 
-DIRECT = -1  # In place of a relay.
+DOWNLINK, UPLINK = 0, 1
+DIRECT = NONE = -1  # In place of a repeater, or of any index.
 NOT_OURS, FULL_SLOT, SPECIAL_SLOT = -1, 0, 1
-_SLOT_KINDS = (
-    {"D": FULL_SLOT, "F": FULL_SLOT, "S": SPECIAL_SLOT},
-    {"U": FULL_SLOT, "F": FULL_SLOT},
-)
-# TS 38.214, table 5.1.2.2.1-1, configuration 1: the widest carrier for each size of group.
-_GROUP_SIZES = ((36, 2), (72, 4), (144, 8), (275, 16))
+BS_KIND, USER_KIND, RELAY_KIND = 0, 1, 2
+SYMBOLS, MOST_LAYERS, MOST_MCS, MOST_MODES = 14, 4, 29, 1 + MOST_ANTENNA_MODES
+MOST_PATHS = 4  # The direct one and the strongest repeaters'. Others would hardly ever be chosen.
+RATE_POINTS = 6
+# Error rates below the target: for when power is cheaper than a repeat, and for a last try. A
+# packet spans up to ten blocks, and 2 % of packets may be late.
+SAFER_BLERS = (0.02, 0.002)
+TARGET, SAFEST = 0, len(SAFER_BLERS)
+LEAST_SINR = 10**-0.8  # That of CQI 1.
+NEVER = 2**50  # As a slot.
 
 
 class Report(IntEnum):
@@ -27,101 +32,227 @@ class Report(IntEnum):
     WIDEBAND_CQI = 2  # The effective SINR of a grant across the whole band.
 
 
-@dataclass(frozen=True)
-class Coding:
-    """What decides the transport formats and their thresholds."""
-
-    blocks: int
-    spacing_hz: float
-    mcs_table: int
-    target_bler: float
-    data_elements: tuple[int, int]  # By kind of slot.
-
-
-@dataclass(frozen=True)
 class Carrier:
-    coding: Coding
-    slots: str
-    max_grants: int
-    has_groups: bool
-    least_density: float  # Of a downlink grant, as a share of the even one.
-    subband_blocks: int
-    reserved_blocks: frozenset[int]
-
-    @property
-    def slot_s(self) -> float:
-        return 15 / self.coding.spacing_hz
-
-    @property
-    def frame_s(self) -> float:
-        return len(self.slots) * self.slot_s
-
-
-class Paths(NamedTuple):
-    """Every path that carries a link, user by user."""
-
-    link: Ints
-    relay: Ints
-    report: Ints
-    sinr: Floats  # (paths, subbands): as reported, at the even density
-    margin: Floats  # The factor on its link's thresholds.
-
-
-class Repeats(NamedTuple):
-    link: Ints
-    rank: Ints
-    mcs: Ints
-    blocks: Ints
-    block_bits: Ints
-    share: Floats  # Of its threshold: what chase combining leaves for this try to add.
-
-
-@dataclass(frozen=True)
-class Frame:
-    carrier: Carrier
-    max_power_w: Floats  # (nodes,)
-    power_weights: Floats  # (nodes,): the watts drawn for each watt radiated
-    doppler_hz: Floats  # (users,)
-    report_age_s: Floats  # (users,)
-    budgets: Budgets
-    paths: Paths
-    repeats: Repeats
-    supply: Supply  # All zeros where only radiated energy counts.
-
-
-class Band(NamedTuple):
-    """One direction of a carrier."""
-
-    direction: int
-    slot_kind: Ints  # (slots,)
+    slots: int
+    horizon: int  # The frame's slots, and those after it that it books or finds booked.
+    uplink_end: int  # A later frame can still grant the uplink slots from here on,
+    drx_uplink_end: int  # but up to here a user in DRX might not hear of it.
+    first_slot: int
+    slot_s: float
     blocks: int
-    usable_blocks: int
+    block_hz: float
+    special_size: float  # Of an S slot, in full slots.
     max_grants: int
-    least_density: float
-    runs: Ints  # (runs, 2): from and to, between the reserved blocks
-    subband_blocks: int
     group_blocks: int  # 0 without allocation type 0.
+    subband_blocks: int
+    header_bits: int
+    mcs_count: int
+    eesm_beta: Annotated[Floats, MOST_MCS]
+    least_density: Annotated[Floats, MOST_MCS]  # On the downlink, as a share of the even one.
+    uplink_cap_share: Annotated[Floats, MOST_MCS]
+    bler: Annotated[Floats, 1 + SAFEST]  # By safety level.
+    has_control: bool
+    k1: int
+    k2: int
+    max_k1: int
+    max_k2: int
+    cces: int
+    control_symbols: int
+    processes: int
+    hold_slots: int
+    burst_share: float
+    has_dial: bool
+    throughput_loss: float
+    added_delay_s: float
 
 
-@functools.lru_cache(maxsize=64)
-def bands(carrier: Carrier) -> tuple[Band, Band]:
-    blocks = carrier.coding.blocks
-    is_usable = np.ones(blocks, np.int8)
-    is_usable[list(carrier.reserved_blocks)] = 0
-    runs = np.flatnonzero(np.diff(is_usable, prepend=0, append=0)).reshape(-1, 2).astype(np.int32)
-    group_blocks = next(size for widest, size in _GROUP_SIZES if blocks <= widest)
-    downlink, uplink = (
-        Band(
-            direction,
-            np.array([kinds.get(letter, NOT_OURS) for letter in carrier.slots], np.int32),
-            blocks,
-            int(is_usable.sum()),
-            carrier.max_grants,
-            0.0 if direction else carrier.least_density,
-            runs,
-            carrier.subband_blocks,
-            group_blocks if carrier.has_groups and not direction else 0,
-        )
-        for direction, kinds in enumerate(_SLOT_KINDS)
-    )
-    return downlink, uplink
+class Signal:
+    direction: int
+    slot: int  # Its next one.
+    period: int
+    first_block: int
+    blocks: int
+    symbols: int
+    is_forwarded: bool
+
+
+class Booking:
+    slot: int
+    user: int  # NONE once it has left.
+    relay: int
+    first_block: int
+    blocks: int  # 0 for feedback.
+    power_w: float
+    last_mode: int
+
+
+class Mode:
+    """A share of the base station's antennas. Mode 0 has all, and each further one fewer."""
+
+    share: float
+    gain: float
+    send_w: float
+    receive_w: float
+    max_layers: int
+
+
+class Supply:
+    """Of one kind of node."""
+
+    send_w: float
+    receive_w: float
+    idle_w: float
+    efficiency: float
+    exponent: float
+    max_sleep_s: float
+    levels: int
+    level_w: Annotated[Floats, MOST_SLEEP_LEVELS]
+    transition_s: Annotated[Floats, MOST_SLEEP_LEVELS]
+    transition_j: Annotated[Floats, MOST_SLEEP_LEVELS]
+
+
+class Node:
+    cap_w: float
+    asleep_s: float
+    level: int
+    first_slot: int  # In which it is awake.
+    row: int  # In the grid, which has rows only for the users that are at work.
+    waking_s: float  # Its sleep after the frame's last work ends here.
+    forwards_signals: bool
+    energy_j: float
+
+
+class User:
+    doppler_hz: float
+    report_age_s: float
+    budget_s: float  # Its listed services' tightest.
+    has_best_effort: bool
+    priority: int  # Its services' first.
+    uplink_density: float  # What the stack's own power control gives, or 0.
+    has_request: bool
+    slice: int
+    drx_cycle: int  # 0 without DRX.
+    drx_phase: int  # Of the frame's first slot, within the cycle.
+    drx_on: int
+    drx_inactivity: int
+    drx_active: int
+
+
+class Path:
+    link: int
+    relay: int
+    report: int
+    rank: int
+    reported_sinr: float  # Over the band, on one layer.
+    is_in_reach: bool
+    mean_sinr: float  # To expect, over the margin.
+    fading: int
+    first_slot: int  # From which all nodes on it are awake.
+    block_j: float  # What the amplifiers draw for one block and slot at the even density.
+    grant_j: float  # What the user and the repeater draw for a slot of work, beyond idling.
+    control_sinr: float
+    weak_blocks: int  # Where no MCS meets the target: its widest grant at the lowest. Else 0.
+    top_bits: float  # The most in one full slot.
+
+
+class Link:
+    margin: float
+    processes: int  # Those that are free.
+    repeat_layers: int  # The most of a block that it has lost.
+    paths: int
+    path: Annotated[Ints, MOST_PATHS]  # In the order in which to try them.
+    is_active: bool
+    first_slot: int  # From which one of its paths is awake.
+    is_held_up: bool  # Whether the strongest sleeps through the frame.
+    booked_until: int  # The slot after its latest booked feedback or uplink grant.
+    # What it can carry.
+    top_bits: float  # In a full slot, on its best path that is awake,
+    best_bits: float  # and on any.
+    points: int
+    point_blocks: Annotated[Floats, RATE_POINTS]  # Its bits in a slot are concave in the blocks.
+    point_bits: Annotated[Floats, RATE_POINTS]
+    # What it needs.
+    queued_bits: float
+    waiting_bits: float  # Those that this frame could take.
+    required_bits: float
+    shared_bits: float  # Those that count as best effort.
+    weight: float
+    oldest_s: float
+    fair_bits: float
+    rate: float  # The bits in each full slot that meet its deadlines.
+    blocks_per_bit: float  # At that rate.
+    safety: int
+    # Where the plan would have it.
+    home_slot: int
+    grant_bits: float
+    planned_blocks_per_bit: Annotated[Floats, MOST_MODES]
+    least_size: float  # Smaller slots are not worth one of its HARQ processes.
+    # What it got.
+    granted_bits: float
+    has_grant: bool
+    full_until: int  # It has all that it can get before this slot,
+    cause: int  # for this reason.
+
+
+class Repeat:
+    link: int
+    priority: int
+    mcs: int
+    layers: int
+    block_bits: int
+    blocks: Annotated[Ints, 2]  # By kind of slot; 0 where it cannot go.
+    is_placed: bool
+
+
+class Slice:
+    min_share: float
+    max_share: float
+    blocks_left: Annotated[Floats, 2]  # By direction.
+    is_waiting: Annotated[Ints, 2]
+
+
+class Format:
+    block_bits: float
+    median_snr: float  # Infinite where the code rate is too high.
+    deviation: float
+    size_class: int
+
+
+class Formats(NamedTuple):
+    table: Records[Format]  # (kinds of slot, layers, MCSs, blocks + 1)
+    margin: Floats  # (fading classes, layers, kinds, MCSs, size classes, safety levels)
+    cqi_credit: Floats  # (fading classes, layers, MCSs): the band's mean SINR over the reported
+
+
+class Cell(NamedTuple):
+    carrier: Carrier
+    parameters: Parameters
+    formats: Formats
+    modes: Records[Mode]
+    supplies: Records[Supply]  # By kind of node.
+    nodes: Records[Node]
+    users: Records[User]
+    links: Records[Link]
+    paths: Records[Path]
+    sinr: Floats  # (paths, subbands): each layer's at the reported rank, over the margin
+    repeats: Records[Repeat]
+    slices: Records[Slice]
+
+
+class History(NamedTuple):
+    """What one frame leaves for the next. Zero everywhere stands for none."""
+
+    best_effort_bits: Floats  # By link: sent of late, for proportional fairness.
+    mean_bps: Floats  # All that the link has carried.
+    owed_bits: Floats  # By queue: how far it is behind its guaranteed rate,
+    unused_bits: Floats  # and its maximum rate.
+    mean_gain: Floats  # Of a moving user's path, over the band and over its fades,
+    fades_seen: Floats  # and by user, how many of those its means rest on.
+    owed_blocks: Floats  # By slice and direction: how far it is behind its minimum share,
+    unused_blocks: Floats  # and its maximum.
+    load: Floats  # By direction: the share of the blocks that its bits need at the least.
+
+
+CARRIER, SIGNAL, BOOKING, MODE, SUPPLY = map(dtype_of, (Carrier, Signal, Booking, Mode, Supply))
+NODE, USER, PATH, LINK, REPEAT = map(dtype_of, (Node, User, Path, Link, Repeat))
+SLICE, FORMAT = map(dtype_of, (Slice, Format))

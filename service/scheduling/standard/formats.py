@@ -2,59 +2,64 @@
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from service.model.ageing import TOWN_COHERENCE_HZ, Diversity, common_fading, contiguous_diversity
-from service.model.modem import (
-    SUBCARRIERS_PER_BLOCK,
-    ErrorCurves,
-    eesm_betas,
-    error_curves,
-    transport_block_bits,
-)
+from service.model.modem import error_curves, transport_block_bits
 from service.model.nr_tables import MCS_TABLES
 from service.model.outage import Curve, Margins, fading_margins, flat_error_rate, needed_snr
-from service.numerics.arrays import Bools, Floats, Ints
+from service.numerics.arrays import Bools, Floats
 from service.numerics.compiled import hot_kernel, inline_kernel
-from service.scheduling.standard import tuning
-from service.scheduling.standard.cell import FULL_SLOT, Coding, Report
+from service.scheduling.standard.cell import (
+    FORMAT,
+    FULL_SLOT,
+    LEAST_SINR,
+    MOST_LAYERS,
+    SAFEST,
+    Carrier,
+    Formats,
+    Report,
+)
+from service.scheduling.standard.records import Records
 
 # TS 38.214, 5.2.2.1: the MCS that has the scheme of each CQI from 2 on. That of CQI 1 is below all.
 CQI_MCS = {1: (0, 2, 4, 6, 8, 11, 13, 15, 18, 20, 22, 24, 26, 28), 2: tuple(range(1, 28, 2))}
-CQI_BLER, LOWEST_CQI_SINR = 0.1, 10**-0.8
-# A fading class is a kind of report, with the share of the channel that it no longer foretells.
+CQI_BLER = 0.1
+# Margins are tabulated for these shares of the gain that a report does not foretell, and for grants
+# that grow by this factor. Both round to the safe side, by under 0.5 dB.
+SCATTERED_SHARES = (0.0, 0.003, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7, 1.0)
+WIDEBAND_SCATTERED_SHARES = (0.1, 0.25, 0.55, 1.0)  # Here only the band's mean can drift.
+SIZE_STEP = 1.15
+MARGIN_CUSHION = 1.01  # For the small differences between the formats that share one entry.
+# A fading class is a kind of report, with one of those shares.
 CLASS_REPORTS, CLASS_SCATTERED = (
     np.array(column)
     for column in zip(
-        *((Report.SUBBANDS.value, share) for share in tuning.SCATTERED_SHARES),
-        *((Report.WIDEBAND_SINR.value, share) for share in tuning.WIDEBAND_SCATTERED_SHARES),
-        *((Report.WIDEBAND_CQI.value, share) for share in tuning.WIDEBAND_SCATTERED_SHARES),
+        *((Report.SUBBANDS.value, share) for share in SCATTERED_SHARES),
+        *((Report.WIDEBAND_SINR.value, share) for share in WIDEBAND_SCATTERED_SHARES),
+        *((Report.WIDEBAND_CQI.value, share) for share in WIDEBAND_SCATTERED_SHARES),
         strict=True,
     )
 )
-SAFETY_LEVELS = 1 + len(tuning.SAFER_BLERS)  # Level 0 is the target.
 
 
-class Formats(NamedTuple):
-    block_bits: Floats  # (kinds of slot, MCSs, blocks + 1)
-    median_snr: Floats  # likewise; infinite where the code rate is too high
-    deviation: Floats  # likewise
-    eesm_beta: Floats  # (MCSs,)
-    size_class: Ints  # (blocks + 1,)
-    margin: Floats  # (fading classes, safety levels, kinds, MCSs, size classes): over the median
-    cqi_credit: Floats  # (fading classes, MCSs): the band's mean SINR over the reported one
-    bler: Floats  # (safety levels,)
-    block_hz: float
+class Coding(NamedTuple):
+    """What decides the formats and their thresholds."""
+
+    blocks: int
+    spacing_hz: float
+    mcs_table: int
+    target_bler: float
+    data_elements: tuple[int, int]  # By kind of slot.
 
 
-@inline_kernel
-def needed_sinr(
-    formats: Formats, fading: int, safety: int, kind: int, mcs: int, blocks: int
-) -> float:
-    margin = formats.margin[fading, safety, kind, mcs, formats.size_class[blocks]]
-    return float(formats.median_snr[kind, mcs, blocks] * margin)
+class Tables(NamedTuple):
+    formats: Formats
+    is_tabulated: Bools  # (fading classes, layers)
+    cqi_sinr_db: list[list[float]]  # By layers and CQI: the least at which a user reports it.
+    block_bits: Floats  # (kinds of slot, layers, MCSs, blocks + 1)
 
 
 @inline_kernel
@@ -66,118 +71,107 @@ def fading_class(report: int, trust: float) -> int:
 
 
 @hot_kernel
-def error_rate(
-    formats: Formats, fading: int, kind: int, mcs: int, blocks: int, sinr: float
-) -> float:
-    curve, sinr = _curve(formats, kind, mcs, blocks), sinr * formats.cqi_credit[fading, mcs]
-    return flat_error_rate(curve, sinr, *_fading_of(fading, blocks, formats.block_hz))
+def error_rate(carrier: Carrier, curve: Curve, fading: int, blocks: int, mean_sinr: float) -> float:
+    return flat_error_rate(curve, mean_sinr, *_fading_of(fading, blocks, carrier.block_hz))
 
 
 @functools.lru_cache(maxsize=16)
-def cqi_sinrs(coding: Coding) -> Floats:
-    """By CQI: the least SINR at which a user reports it, for a grant across the whole carrier."""
-    mcs, formats = np.array(CQI_MCS[coding.mcs_table]), _formats(coding)[0]
-    curves = ErrorCurves(*(a[FULL_SLOT, mcs, -1] for a in (formats.median_snr, formats.deviation)))
-    nominal = 10 ** (
-        np.array([MCS_TABLES[coding.mcs_table][m].snr_db_2000_bits[0] for m in mcs]) / 10
-    )
-    sinr = np.where(curves.median_snr < math.inf, curves.needed_snr(CQI_BLER) * (1 + 1e-9), nominal)
-    return np.array([0.0, LOWEST_CQI_SINR, *sinr])
-
-
-def formats_for(coding: Coding, fading_classes: Ints) -> Formats:
-    """With the margins of these classes. Each takes some milliseconds when it is first met."""
-    formats, is_tabulated = _formats(coding)
-    if not is_tabulated[fading_classes].all():
-        for fading in np.unique(fading_classes[~is_tabulated[fading_classes]]).tolist():
-            if CLASS_REPORTS[fading] == Report.WIDEBAND_CQI:
-                _credit_cqi(formats, fading_margins(CQI_BLER), fading)
-            for safety, bler in enumerate(formats.bler.tolist()):
-                _tabulate(formats, fading_margins(bler), fading, safety)
-            is_tabulated[fading] = True
-    return formats
-
-
-@functools.lru_cache(maxsize=16)
-def _formats(coding: Coding) -> tuple[Formats, Bools]:
+def tables_of(coding: Coding) -> Tables:
     schemes, blocks = MCS_TABLES[coding.mcs_table], np.arange(1.0, coding.blocks + 1)
-    block_bits, median_snr, deviation = np.zeros((3, 2, len(schemes), coding.blocks + 1))
-    median_snr[:, :, 0] = math.inf
-    for kind, elements in enumerate(coding.data_elements):
-        bits = np.array([transport_block_bits(mcs, blocks, elements) for mcs in schemes])
+    table: Any = np.zeros((2, MOST_LAYERS, len(schemes), coding.blocks + 1), FORMAT)
+    table["median_snr"][..., 0] = math.inf
+    layered = np.arange(1, MOST_LAYERS + 1)[:, None, None] * blocks
+    for sizes, elements in zip(table[..., 1:], coding.data_elements, strict=True):
+        bits = np.hstack([transport_block_bits(mcs, layered, elements) for mcs in schemes])
         indices = np.arange(len(schemes))[:, None]
-        curves = error_curves(coding.mcs_table, indices, bits, blocks * elements)
-        block_bits[kind, :, 1:], median_snr[kind, :, 1:], deviation[kind, :, 1:] = bits, *curves
-    steps = np.floor(np.log(np.append(1, blocks)) / math.log(tuning.SIZE_STEP))
+        curves = error_curves(coding.mcs_table, indices, bits, layered * elements)
+        sizes["block_bits"], sizes["median_snr"], sizes["deviation"] = bits, *curves
+    steps = np.floor(np.log(np.append(1, blocks)) / math.log(SIZE_STEP))
     steps[-1] += coding.blocks > 1  # The whole carrier is common enough for a class of its own.
-    size_class = np.unique(steps, return_inverse=True)[1].astype(np.int32)
-    classes = len(CLASS_REPORTS)
-    formats = Formats(
-        block_bits,
-        median_snr,
-        deviation,
-        eesm_betas(coding.mcs_table).copy(),
-        size_class,
-        np.ones((classes, SAFETY_LEVELS, 2, len(schemes), size_class[-1] + 1)),
-        np.ones((classes, len(schemes))),
-        np.minimum([coding.target_bler, *tuning.SAFER_BLERS], coding.target_bler),
-        SUBCARRIERS_PER_BLOCK * coding.spacing_hz,
-    )
-    return formats, np.zeros(classes, np.bool_)
+    table["size_class"] = size_class = np.unique(steps, return_inverse=True)[1]
+
+    classes = len(CLASS_REPORTS), MOST_LAYERS
+    margin = np.zeros((*classes, 2, len(schemes), size_class[-1] + 1, 1 + SAFEST))
+    formats = Formats(table, margin, np.ones((*classes, len(schemes))))
+    cqi_sinr_db = _cqi_sinrs_db(coding.mcs_table, table)
+    return Tables(formats, np.zeros(classes, np.bool_), cqi_sinr_db, table["block_bits"].copy())
+
+
+def tabulate(tables: Tables, carrier: Records[Carrier], is_wanted: Bools) -> None:
+    """The margins of these classes and layers. Each takes some milliseconds when first met."""
+    for fading, layer in np.argwhere(is_wanted & ~tables.is_tabulated).tolist():
+        if CLASS_REPORTS[fading] == Report.WIDEBAND_CQI:
+            _credit_cqi(carrier, tables.formats, fading_margins(CQI_BLER), fading, layer)
+        for safety, bler in enumerate(carrier[0].bler.tolist()):
+            _tabulate(carrier, tables.formats, fading_margins(bler), fading, layer, safety)
+        tables.is_tabulated[fading, layer] = True
+
+
+def _cqi_sinrs_db(mcs_table: int, table: Any) -> list[list[float]]:
+    """For a grant across the whole carrier."""
+    mcs, schemes = list(CQI_MCS[mcs_table]), MCS_TABLES[mcs_table]
+    widest = table[FULL_SLOT, ..., -1][:, mcs]
+    sinr = widest["median_snr"] * np.exp(fading_margins(CQI_BLER).score * widest["deviation"])
+    nominal = 10 ** (np.array([schemes[index].snr_db_2000_bits[0] for index in mcs]) / 10)
+    sinr = np.where(sinr < math.inf, sinr * (1 + 1e-9), nominal)
+    return [
+        [-math.inf, 10 * math.log10(LEAST_SINR), *row] for row in (10 * np.log10(sinr)).tolist()
+    ]
 
 
 @hot_kernel
-def _tabulate(formats: Formats, margins: Margins, fading: int, safety: int) -> None:
+def _tabulate(
+    carriers: Records[Carrier],
+    formats: Formats,
+    margins: Margins,
+    fading: int,
+    layer: int,
+    safety: int,
+) -> None:
+    """Each size class by its narrowest grant, on the hardest of its curves."""
+    carrier = carriers[0]
     for kind in range(2):
-        for mcs in range(len(formats.eesm_beta)):
-            start, row = 1, formats.margin[fading, safety, kind, mcs]
-            for size in range(len(row)):
-                curve, stop = _hardest_curve(formats, kind, mcs, start)
-                if curve.median_snr > 0:
-                    steady_share, diversity = _fading_of(fading, start, formats.block_hz)
-                    margin = _margin(margins, formats.bler[safety], curve, steady_share, diversity)
-                    row[size] = margin / formats.cqi_credit[fading, mcs]
-                start = stop
-
-
-@inline_kernel
-def _hardest_curve(formats: Formats, kind: int, mcs: int, start: int) -> tuple[Curve, int]:
-    """Of the size class that begins at `start` blocks, and where the next class begins."""
-    stop, median_snr, deviation = start, 0.0, 0.0
-    while stop < len(formats.size_class) and formats.size_class[stop] == formats.size_class[start]:
-        if formats.median_snr[kind, mcs, stop] < math.inf:
-            median_snr = max(median_snr, formats.median_snr[kind, mcs, stop])
-            deviation = max(deviation, formats.deviation[kind, mcs, stop])
-        stop += 1
-    return Curve(median_snr, deviation, formats.eesm_beta[mcs]), stop
+        for mcs in range(carrier.mcs_count):
+            median_snr, deviation = 0.0, 0.0
+            for blocks in range(carrier.blocks, 0, -1):
+                own = formats.table[kind, layer, mcs, blocks]
+                if own.median_snr < math.inf:
+                    median_snr = max(median_snr, own.median_snr)
+                    deviation = max(deviation, own.deviation)
+                if blocks > 1 and formats.table[0, 0, 0, blocks - 1].size_class == own.size_class:
+                    continue
+                margin, curve = 1.0, Curve(median_snr, deviation, carrier.eesm_beta[mcs])
+                if median_snr > 0:
+                    margin = _margin(carrier, margins, carrier.bler[safety], curve, fading, blocks)
+                margin /= formats.cqi_credit[fading, layer, mcs]
+                formats.margin[fading, layer, kind, mcs, own.size_class, safety] = margin
+                median_snr, deviation = 0.0, 0.0
 
 
 @hot_kernel
-def _credit_cqi(formats: Formats, margins: Margins, fading: int) -> None:
+def _credit_cqi(
+    carriers: Records[Carrier], formats: Formats, margins: Margins, fading: int, layer: int
+) -> None:
     """A CQI has the band's selectivity in it already, so that must not be charged a second time."""
-    blocks, fresh = len(formats.size_class) - 1, fading_class(Report.WIDEBAND_CQI.value, 1.0)
-    for mcs in range(len(formats.eesm_beta)):
-        curve = _curve(formats, FULL_SLOT, mcs, blocks)
-        if curve.median_snr < math.inf:
-            margin = _margin(margins, CQI_BLER, curve, *_fading_of(fresh, blocks, formats.block_hz))
-            formats.cqi_credit[fading, mcs] = margin / math.exp(margins.score * curve.deviation)
+    carrier, fresh = carriers[0], fading_class(Report.WIDEBAND_CQI.value, 1.0)
+    for mcs in range(carrier.mcs_count):
+        widest = formats.table[FULL_SLOT, layer, mcs, carrier.blocks]
+        if widest.median_snr < math.inf:
+            curve = Curve(widest.median_snr, widest.deviation, carrier.eesm_beta[mcs])
+            margin = _margin(carrier, margins, CQI_BLER, curve, fresh, carrier.blocks)
+            credit = margin / math.exp(margins.score * curve.deviation)
+            formats.cqi_credit[fading, layer, mcs] = credit
 
 
 @hot_kernel
 def _margin(
-    margins: Margins, bler: float, curve: Curve, steady_share: float, diversity: Diversity
+    carrier: Carrier, margins: Margins, bler: float, curve: Curve, fading: int, blocks: int
 ) -> float:
     """The model's table may fall a little short, and a grant must never state more than `bler`."""
-    snr, step = needed_snr(margins, curve, steady_share, diversity), 0.004
-    while flat_error_rate(curve, snr, steady_share, diversity) > bler and step < 100:
+    snr, step = needed_snr(margins, curve, *_fading_of(fading, blocks, carrier.block_hz)), 0.004
+    while error_rate(carrier, curve, fading, blocks, snr) > bler and step < 100:
         snr, step = snr * (1 + step), 1.5 * step
-    return tuning.MARGIN_CUSHION * snr / curve.median_snr
-
-
-@inline_kernel
-def _curve(formats: Formats, kind: int, mcs: int, blocks: int) -> Curve:
-    median_snr = formats.median_snr[kind, mcs, blocks]
-    return Curve(median_snr, formats.deviation[kind, mcs, blocks], formats.eesm_beta[mcs])
+    return MARGIN_CUSHION * snr / curve.median_snr
 
 
 @inline_kernel

@@ -1,144 +1,262 @@
-"""The MCS, width and power density of one grant, within the room that it has."""
+"""The layers, MCS, width and power density of one grant, within the room that it has."""
 
 import math
 from typing import NamedTuple
 
 from service.numerics.compiled import hot_kernel, inline_kernel
-from service.scheduling.standard import tuning
-from service.scheduling.standard.cell import Band
-from service.scheduling.standard.formats import Formats, needed_sinr
-from service.scheduling.standard.rates import most_density, narrower
-from service.scheduling.standard.spectrum import Grid, Room, whole_size
+from service.scheduling.standard.cell import (
+    SAFEST,
+    UPLINK,
+    Cell,
+    Repeat,
+)
+from service.scheduling.standard.grid import Grant, Grid
+from service.scheduling.standard.spectrum import (
+    Room,
+    effective_sinr,
+    least_gain,
+    take_blocks,
+    whole_size,
+)
 
-NEWTON_TOLERANCE = 1e-3
+COST_RIPPLE = 1.1  # Costs are convex in the MCS but for rounding; a search stops this far above.
+LOW_MCS = 3  # More layers carry more at any power, unless they take the MCS down to this.
 
 
 class Channel(NamedTuple):
-    """One path in one slot."""
+    """One path in one slot, on one share of the antennas."""
 
-    slot_kind: int
+    cell: Cell
+    grid: Grid
+    is_uplink: bool
+    kind: int
     fading: int
-    safety: int
-    top_mcs: int
-    block_j: float  # At the even density.
-    block_price: float
+    layers: int  # The most.
+    gain: float  # On the SINRs, for one layer at the even density.
+    block_j: float
+    fixed_density: float  # Or 0.
+    weak_blocks: int
+    safety: int  # The least.
 
 
-class Format(NamedTuple):
+class Choice(NamedTuple):
+    layers: int
     mcs: int
     blocks: int  # 0 if there is none.
     density: float
-    sinr: float  # The blocks' effective SINR at the even density.
     cost_j: float
+
+
+@inline_kernel
+def channel_of(cell: Cell, grid: Grid, grant: Grant, mode: int) -> Channel:
+    path, antennas, is_uplink = cell.paths[grant.path], cell.modes[mode], grant.link % 2 == UPLINK
+    cap_share = 1.0 if is_uplink else antennas.share
+    return Channel(
+        cell,
+        grid,
+        is_uplink,
+        grid.bands[grant.link % 2, grant.slot].kind,
+        path.fading,
+        min(path.rank, antennas.max_layers),
+        path.rank * antennas.gain * cap_share,
+        path.block_j * cap_share,
+        cell.users[grant.link // 2].uplink_density * is_uplink,
+        path.weak_blocks * (mode == 0),
+        grant.safety,
+    )
+
+
+@inline_kernel
+def no_choice() -> Choice:
+    return Choice(1, 0, 0, 0.0, math.inf)
+
+
+@inline_kernel
+def payload_bits(channel: Channel, choice: Choice) -> float:
+    size = channel.cell.formats.table[channel.kind, choice.layers - 1, choice.mcs, choice.blocks]
+    return max(size.block_bits - channel.cell.carrier.header_bits, 0.0)
 
 
 @hot_kernel
 def cheapest_format(
-    formats: Formats, band: Band, grid: Grid, room: Room, channel: Channel, bits: float
-) -> Format:
-    """Of those that hold `bits`."""
-    best = no_format()
-    for mcs in range(channel.top_mcs, -1, -1):
-        blocks = whole_size(grid, room, _blocks_for(formats, channel.slot_kind, mcs, bits), True)
-        if blocks > room.blocks:
-            break
-        tried = _fit(formats, band, grid, room, channel, mcs, blocks)
-        # Below the lowest MCS, only more blocks can outweigh the fading.
-        while mcs == 0 and min(best.cost_j, tried.cost_j) == math.inf and blocks < room.blocks:
-            blocks = whole_size(grid, room, min(blocks * 3 // 2 + 1, room.blocks), True)
-            tried = _fit(formats, band, grid, room, channel, mcs, blocks)
-        if tried.cost_j < best.cost_j:
-            best = tried
-        elif math.inf > tried.cost_j > tuning.COST_RIPPLE * best.cost_j:
-            break
-    return best
-
-
-@hot_kernel
-def largest_format(
-    formats: Formats, band: Band, grid: Grid, room: Room, channel: Channel
-) -> Format:
-    """Upwards, since what is too wide for one MCS is so for all above it."""
-    best, most_bits, widest = no_format(), 0.0, room.blocks
-    for mcs in range(channel.top_mcs + 1):
-        blocks, is_in_reach = widest, False
-        while blocks > 0:
-            tried = _fit(formats, band, grid, room, channel, mcs, blocks)
-            if tried.cost_j < math.inf:
-                bits, widest = formats.block_bits[channel.slot_kind, mcs, blocks], blocks
-                best, most_bits = (tried, bits) if bits > most_bits else (best, most_bits)
-                is_in_reach = True
+    channel: Channel, room: Room, bits: float, block_price: float, loss_j: float
+) -> Choice:
+    """Of those that hold `bits`, where a lost block costs `loss_j`. At an infinite price, the
+    narrowest."""
+    best, wants_narrowest = no_choice(), block_price == math.inf
+    price = 0.0 if wants_narrowest else block_price
+    for layers in range(channel.layers, 0, -1):
+        least_j, is_lowest = math.inf, layers == 1
+        for mcs in range(channel.cell.carrier.mcs_count - 1, -1, -1):
+            blocks = whole_size(
+                channel.grid.pieces, room, blocks_for(channel, layers, mcs, bits), True
+            )
+            if blocks > room.blocks or (wants_narrowest and 0 < best.blocks <= blocks):
                 break
-            is_in_reach = tried.density == math.inf  # Only the code rate is at fault.
-            blocks = narrower(band, blocks, tried.density, room.pieces == 1)
-            blocks = whole_size(grid, room, blocks, False)
-        if not is_in_reach:
+            tried = fit(channel, layers, mcs, blocks, price, loss_j)
+            # Below the lowest MCS, only more blocks can outweigh the fading.
+            while is_lowest and mcs == 0 and not (best.blocks or tried.blocks):
+                if blocks == room.blocks:
+                    return best
+                blocks = min(blocks * 5 // 4 + 1, room.blocks)
+                blocks = whole_size(channel.grid.pieces, room, blocks, True)
+                tried = fit(channel, layers, mcs, blocks, price, loss_j)
+            if tried.blocks and (tried.cost_j <= best.cost_j or wants_narrowest):
+                best = tried
+            elif tried.blocks and tried.cost_j > COST_RIPPLE * least_j:
+                break
+            least_j = min(least_j, tried.cost_j)
+        if best.mcs > LOW_MCS:
             break
     return best
 
 
 @hot_kernel
-def least_density(grid: Grid, room: Room, blocks: int, needed: float, eesm_beta: float) -> float:
-    """At which the first `blocks` of the room have the effective SINR `needed`."""
-    if blocks <= grid.piece_blocks[0] or needed == math.inf:
-        return float(needed / grid.piece_sinr[0])
-    mean, least, left = 0.0, math.inf, blocks
-    for piece in range(room.pieces):
-        taken = min(grid.piece_blocks[piece], left)
-        if taken > 0:
-            mean, left = mean + taken * grid.piece_sinr[piece] / blocks, left - taken
-            least = min(least, grid.piece_sinr[piece])
-    density = needed / mean
-    for _ in range(8):  # Newton's method. The effective SINR is concave, so it stays below.
-        terms, slope, left = 0.0, 0.0, blocks
-        for piece in range(room.pieces):
-            taken = min(grid.piece_blocks[piece], left)
-            if taken > 0:
-                term = taken * math.exp(density * (least - grid.piece_sinr[piece]) / eesm_beta)
-                terms, slope, left = (
-                    terms + term,
-                    slope + term * grid.piece_sinr[piece],
-                    left - taken,
-                )
-        missing = needed * (1 + NEWTON_TOLERANCE) - density * least
-        missing += eesm_beta * math.log(terms / blocks)
-        if missing <= needed * NEWTON_TOLERANCE:
-            return density
-        density += missing * terms / slope
-        if not density < 1e6:
+def largest_format(channel: Channel, room: Room) -> Choice:
+    """Upwards, since what is too wide for one MCS is so for all above it."""
+    best, most_bits = no_choice(), 0.0
+    for layers in range(channel.layers, 0, -1):
+        widest = room.blocks
+        for mcs in range(channel.cell.carrier.mcs_count):
+            tried = widest_format(channel, room, layers, mcs, widest)
+            if tried.blocks:
+                widest, bits = tried.blocks, payload_bits(channel, tried)
+                best, most_bits = (tried, bits) if bits > most_bits else (best, most_bits)
+            elif tried.density < math.inf:  # Else only its code rate is at fault.
+                break
+        if best.mcs > LOW_MCS:
             break
-    return 1e6
+    return best
+
+
+@hot_kernel
+def widest_format(channel: Channel, room: Room, layers: int, mcs: int, blocks: int) -> Choice:
+    """Of at most `blocks`."""
+    tried = no_choice()
+    while blocks > 0:
+        tried = fit(channel, layers, mcs, blocks, 0.0, 0.0)
+        if tried.blocks:
+            break
+        if tried.density == math.inf:
+            narrower = blocks - 1
+        elif blocks > channel.grid.pieces[0].blocks:  # Without its worst piece.
+            narrower = 0
+            for piece in channel.grid.pieces:
+                if narrower + piece.blocks >= blocks:
+                    break
+                narrower += piece.blocks
+            if channel.is_uplink:  # Or at a higher density, where that is enough.
+                narrower = max(narrower, _powered_blocks(channel, mcs, blocks, tried.density))
+        else:
+            narrower = _powered_blocks(channel, mcs, blocks, tried.density)
+        if layers == 1 and mcs == 0:
+            narrower = max(narrower, min(channel.weak_blocks, blocks - 1))
+        blocks = whole_size(channel.grid.pieces, room, narrower, False)
+    return tried
 
 
 @inline_kernel
-def no_format() -> Format:
-    return Format(0, 0, 0.0, 0.0, math.inf)
+def fit(
+    channel: Channel, layers: int, mcs: int, blocks: int, block_price: float, loss_j: float
+) -> Choice:
+    """At the error rate of least cost. It has no blocks where the sender lacks the power."""
+    carrier, formats = channel.cell.carrier, channel.cell.formats
+    own, fading = formats.table[channel.kind, layers - 1, mcs, blocks], channel.fading
+    margin = formats.margin[fading, layers - 1, channel.kind, mcs, own.size_class, channel.safety]
+    needed = least_gain(
+        channel.grid.pieces, blocks, own.median_snr * margin, carrier.eesm_beta[mcs]
+    )
+    needed *= layers / channel.gain
+    least, most = density_range(channel, mcs, blocks)
+    if needed > most:
+        if layers > 1 or mcs > 0 or blocks > channel.weak_blocks or needed == math.inf:
+            return Choice(layers, mcs, 0, needed, math.inf)
+        return Choice(1, 0, blocks, most, blocks * (most * channel.block_j + block_price) + loss_j)
+    chosen, least_j = most, math.inf
+    for safety in range(channel.safety, SAFEST + 1 if loss_j else channel.safety + 1):
+        safer = formats.margin[fading, layers - 1, channel.kind, mcs, own.size_class, safety]
+        density = max(needed * max(safer / margin, 1.0), least)
+        cost_j = blocks * density * channel.block_j + carrier.bler[safety] * loss_j
+        if density <= most and cost_j < least_j:
+            chosen, least_j = density, cost_j
+    return Choice(layers, mcs, blocks, chosen, least_j + blocks * block_price)
 
 
-@inline_kernel
-def _fit(
-    formats: Formats, band: Band, grid: Grid, room: Room, channel: Channel, mcs: int, blocks: int
-) -> Format:
-    """Its cost is infinite where the sender lacks the power."""
-    needed = needed_sinr(formats, channel.fading, channel.safety, channel.slot_kind, mcs, blocks)
-    density = least_density(grid, room, blocks, needed, formats.eesm_beta[mcs])
-    if density > most_density(band, blocks):
-        return Format(mcs, 0, density, 0.0, math.inf)
-    sent = max(density, band.least_density)
-    cost_j = blocks * (sent * channel.block_j + channel.block_price)
-    return Format(mcs, blocks, sent, needed / density, cost_j)
-
-
-@inline_kernel
-def _blocks_for(formats: Formats, kind: int, mcs: int, bits: float) -> int:
-    """The fewest that hold `bits`; one more than the carrier has if none do."""
-    sizes = formats.block_bits[kind, mcs]
-    most = len(sizes) - 1
-    blocks = max(int(min(bits / sizes[most], 1.0) * most), 1)
-    while blocks > 1 and sizes[blocks - 1] >= bits:
-        blocks -= 1
-    while blocks <= most and (
-        sizes[blocks] < bits or formats.median_snr[kind, mcs, blocks] == math.inf
+@hot_kernel
+def repeat_format(
+    channel: Channel, room: Room, repeat: Repeat, share: float, may_fall_short: bool
+) -> Choice:
+    """Nothing says how much time it has left, so it is taken for the last try. Tries add up, and
+    so it need add only `share` of its threshold."""
+    blocks, layers, mcs = repeat.blocks[channel.kind], repeat.layers, repeat.mcs
+    if (
+        not 0 < blocks <= room.blocks
+        or whole_size(channel.grid.pieces, room, blocks, True) != blocks
     ):
+        return no_choice()
+    own, formats = (
+        channel.cell.formats.table[channel.kind, layers - 1, mcs, blocks],
+        channel.cell.formats,
+    )
+    margin = formats.margin[channel.fading, layers - 1, channel.kind, mcs, own.size_class, SAFEST]
+    beta = channel.cell.carrier.eesm_beta[mcs]
+    needed = least_gain(channel.grid.pieces, blocks, share * own.median_snr * margin, beta)
+    needed *= layers / channel.gain
+    least, most = density_range(channel, mcs, blocks)
+    if not may_fall_short and (needed > most or layers > channel.layers):
+        return no_choice()
+    density = min(max(needed, least), most)
+    return Choice(layers, mcs, blocks, density, blocks * density * channel.block_j)
+
+
+@hot_kernel
+def adopt(
+    cell: Cell, grid: Grid, channel: Channel, grant: Grant, place: int, room: Room, choice: Choice
+) -> None:
+    take_blocks(cell, grid, grant, place, room, choice.blocks)
+    grant.layers, grant.mcs, grant.density = choice.layers, choice.mcs, choice.density
+    grant.block_bits = payload_bits(channel, choice) + cell.carrier.header_bits
+    gain, beta = choice.density * channel.gain / choice.layers, cell.carrier.eesm_beta[choice.mcs]
+    grant.sinr = effective_sinr(grid.pieces, choice.blocks, gain, beta)
+
+
+@inline_kernel
+def density_range(channel: Channel, mcs: int, blocks: int) -> tuple[float, float]:
+    """As multiples of the even density. A user may put its whole cap on a few blocks."""
+    carrier = channel.cell.carrier
+    if not channel.is_uplink:
+        return carrier.least_density[mcs], 1.0
+    most = carrier.uplink_cap_share[mcs] * carrier.blocks / blocks
+    if channel.fixed_density:
+        most = min(channel.fixed_density, most)
+    return most * (channel.fixed_density > 0), most
+
+
+@inline_kernel
+def blocks_for(channel: Channel, layers: int, mcs: int, bits: float) -> int:
+    """The fewest that hold `bits` and the header; one more than the carrier has if none do."""
+    table, kind, layer, most = (
+        channel.cell.formats.table,
+        channel.kind,
+        layers - 1,
+        channel.cell.carrier.blocks,
+    )
+    bits += channel.cell.carrier.header_bits
+    blocks = max(int(min(bits / table[kind, layer, mcs, most].block_bits, 1.0) * most), 1)
+    while blocks > 1 and table[kind, layer, mcs, blocks - 1].block_bits >= bits:
+        blocks -= 1
+    while blocks <= most:
+        own = table[kind, layer, mcs, blocks]
+        if own.block_bits >= bits and own.median_snr < math.inf:
+            break
         blocks += 1
     return blocks
+
+
+@inline_kernel
+def _powered_blocks(channel: Channel, mcs: int, blocks: int, density: float) -> int:
+    """Fewer than `blocks`, on which the sender's cap gives `density`."""
+    if not channel.is_uplink or 0 < channel.fixed_density < density:
+        return 0
+    carrier = channel.cell.carrier
+    return int(min(carrier.uplink_cap_share[mcs] * carrier.blocks / density, blocks - 1))

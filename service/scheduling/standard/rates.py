@@ -1,197 +1,147 @@
-"""What each link could carry in a slot of its own, and at what cost: by path and MCS."""
+"""What each link would carry in a blank slot, on all antennas."""
 
 import math
-from typing import NamedTuple
 
-import numpy as np
+from service.numerics.compiled import hot_kernel, inline_kernel
+from service.scheduling.queues import Cause
+from service.scheduling.standard.cell import NEVER, RATE_POINTS, UPLINK, Cell, Link, Path
+from service.scheduling.standard.grid import Grant, Grid
+from service.scheduling.standard.link_adaptation import (
+    Channel,
+    blocks_for,
+    channel_of,
+    largest_format,
+    payload_bits,
+)
+from service.scheduling.standard.spectrum import Room, find_room, narrowed, whole_size
 
-from service.numerics.arrays import Bools, Floats, Ints
-from service.numerics.compiled import as_index, hot_kernel, inline_kernel, kernel
-from service.scheduling.standard import tuning
-from service.scheduling.standard.cell import DIRECT, FULL_SLOT, NOT_OURS, Band
-from service.scheduling.standard.formats import Formats, needed_sinr
-from service.scheduling.standard.links import Links
-
-
-class Slots(NamedTuple):
-    """The slots of one direction in which the base station is awake."""
-
-    slot: Ints  # Ascending.
-    size: Floats  # (slots + 1,): of the first so many together, in full slots
-    before: Ints  # (the frame's slots + 1,): how many of them come before each
-
-
-class Rates(NamedTuple):
-    """One direction's, by user, path and MCS. They are for as many blocks as its queues fill."""
-
-    slot_bits: Floats  # The most in one full slot; 0 for an MCS that is out of reach.
-    blocks_per_bit: Floats
-    j_per_bit: Floats  # At the amplifiers.
-    top_mcs: Ints  # (users, paths): the highest in reach, or -1
-    safety: Ints  # (users,): the safety level that they are for
-    most_bits: Floats  # (users,): in the whole frame
-    is_at_top_rate: Bools  # (users,): whether that is at the highest MCS
-    first_price: Floats  # (users,): the least J for each bit at the amplifiers,
-    efficient_price: Floats  # and in all, with its share of the slot
-
-
-@kernel
-def open_slots(formats: Formats, band: Band, first_slot: int) -> Slots:
-    frame_slots = len(band.slot_kind)
-    slot, size = np.empty(frame_slots, np.int32), np.zeros(frame_slots + 1)
-    before, count = np.zeros(frame_slots + 1, np.int32), 0
-    widest = formats.block_bits[:, formats.block_bits.shape[1] // 2, band.blocks]
-    for index, kind in enumerate(band.slot_kind):
-        if kind != NOT_OURS and index >= first_slot and band.usable_blocks > 0:
-            slot[count], size[count + 1] = index, size[count] + widest[kind] / widest[FULL_SLOT]
-            count += 1
-        before[index + 1] = count
-    return Slots(slot[:count], size[: count + 1], before)
-
-
-@kernel
-def list_rates(
-    formats: Formats,
-    band: Band,
-    links: Links,
-    slots: Slots,
-    waiting_bits: Floats,
-    steady_bits: Floats,
-    safety: Ints,
-    slot_j: float,
-) -> Rates:
-    """The arrays are by link. `slot_j` is what a later slot would cost the base station."""
-    users = len(links.paths) // 2
-    slot_bits, blocks_per_bit, j_per_bit = np.zeros(
-        (3, users, tuning.MOST_PATHS, len(formats.eesm_beta))
-    )
-    most_bits, first_price, efficient_price = np.zeros((3, users))
-    top_mcs, levels = np.full((users, tuning.MOST_PATHS), -1, np.int32), np.zeros(users, np.int32)
-    rates = Rates(
-        slot_bits,
-        blocks_per_bit,
-        j_per_bit,
-        top_mcs,
-        levels,
-        most_bits,
-        np.zeros(users, np.bool_),
-        first_price,
-        efficient_price,
-    )
-    best_first = np.empty(links.sinr.shape[2])
-    for user in range(users):
-        link = 2 * user + band.direction
-        for level in (as_index(safety[link]), 0):
-            if waiting_bits[link] == 0:
-                break
-            levels[user], most_bits[user] = level, 0.0
-            first_price[user] = efficient_price[user] = math.inf
-            for path in range(links.paths[link]):
-                _sort_falling(links.sinr[link, path], best_first)
-                _list_path(formats, band, links, link, path, best_first, waiting_bits[link], rates)
-                size = slots.size[-1] - slots.size[slots.before[links.first_slot[link, path]]]
-                _sum_up(band, links, link, path, size, slot_j, rates)
-            if level == 0 or steady_bits[link] < tuning.SAFE_LOAD * most_bits[user]:
-                break
-    return rates
+POINT_SHARES = (1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1.0)  # Of the widest grant.
+assert len(POINT_SHARES) == RATE_POINTS
 
 
 @hot_kernel
-def _list_path(
-    formats: Formats,
-    band: Band,
-    links: Links,
-    link: int,
-    path: int,
-    best_first: Floats,
-    waiting_bits: float,
-    rates: Rates,
-) -> None:
-    user, fading, is_flat = link // 2, links.fading[link, path], links.is_flat[link, path]
-    widest = band.usable_blocks if band.group_blocks else 0
-    for start, stop in band.runs:
-        widest = max(widest, stop - start)
-    rates.top_mcs[user, path], blocks = -1, widest
-    for mcs in range(len(formats.eesm_beta)):
-        rates.slot_bits[user, path, mcs], density = 0.0, math.inf
-        fit = blocks
-        while fit > 0:
-            needed = needed_sinr(formats, fading, rates.safety[user], FULL_SLOT, mcs, fit)
-            density = needed / _best_mean(best_first, 1 if is_flat else fit, band.subband_blocks)
-            if density <= most_density(band, fit):
-                break
-            fit = narrower(band, fit, density, is_flat)
-        if fit == 0:
-            if density < math.inf:
-                return
-            continue  # Only its code rate rules this MCS out.
-        blocks, bits = fit, formats.block_bits[FULL_SLOT, mcs, fit]
-        likely = min(math.ceil(fit * min(waiting_bits / bits, 1.0)), fit)
-        width = likely
-        while True:  # A grant that is too narrow for its fading is padded to a width that works.
-            needed = needed_sinr(formats, fading, rates.safety[user], FULL_SLOT, mcs, width)
-            density = needed / _best_mean(best_first, 1 if is_flat else width, band.subband_blocks)
-            if density <= most_density(band, width) or width == fit:
-                break
-            width = min(width + 1 + width // 4, fit)
-        padding, density = width / likely, max(density, band.least_density)
-        rates.slot_bits[user, path, mcs], rates.top_mcs[user, path] = bits, mcs
-        rates.blocks_per_bit[user, path, mcs] = padding * fit / bits
-        rates.j_per_bit[user, path, mcs] = (
-            padding * fit / bits * density * links.block_j[link, path]
+def list_rates(cell: Cell, grid: Grid) -> None:
+    """Leaves each active link the paths that it can use in this frame, the strongest first."""
+    for index, link in enumerate(cell.links):
+        if not link.is_active:
+            continue
+        link.first_slot, link.cause = NEVER, Cause.POWER_CAP.value
+        if link.paths == 0:
+            link.cause = Cause.NO_LINK.value
+        for place in range(link.paths):
+            _rate_path(cell, grid, index, link.path[place])
+            _sort_in(cell, link, place)
+        _keep_usable_paths(cell, link)
+        if link.paths:
+            _list_points(cell, grid, index)
+
+
+@inline_kernel
+def trial_grant(cell: Cell, grid: Grid, link: int, path: int, safety: int) -> Grant:
+    """In the blank slot."""
+    grant = grid.grants[link % 2, cell.carrier.horizon, 0]
+    grant.slot, grant.link, grant.path, grant.safety = cell.carrier.horizon, link, path, safety
+    grant.run = grant.blocks = 0
+    return grant
+
+
+@hot_kernel
+def blocks_at(link: Link, slot_bits: float) -> float:
+    """What it needs for so many bits in each slot."""
+    blocks, bits = 0.0, 0.0
+    for point in range(link.points):
+        slope = (link.point_blocks[point] - blocks) / (link.point_bits[point] - bits)
+        if slot_bits <= link.point_bits[point]:
+            return float(blocks + slope * (slot_bits - bits))
+        blocks, bits = link.point_blocks[point], link.point_bits[point]
+    return blocks * slot_bits / bits
+
+
+@hot_kernel
+def _rate_path(cell: Cell, grid: Grid, link: int, row: int) -> None:
+    """A path in reach is never given up. Where no MCS meets the target, it gets the lowest: on the
+    uplink as narrow as its header allows, so that the user's power counts for most."""
+    path, grant = cell.paths[row], trial_grant(cell, grid, link, row, 0)
+    room, channel = find_room(cell, grid, grant, 0, 0), channel_of(cell, grid, grant, 0)
+    path.top_bits = payload_bits(channel, largest_format(channel, room))
+    least_bits = max(cell.carrier.header_bits, 1.0)
+    if room.blocks and path.is_in_reach and path.top_bits < least_bits:
+        blocks = (
+            grid.pieces[0].blocks if room.pieces > 1 and not _is_flat(grid, room) else room.blocks
         )
+        if link % 2 == UPLINK:
+            blocks = int(min(1 / channel.fixed_density, 1) * blocks) if channel.fixed_density else 0
+        blocks = max(blocks, blocks_for(channel, 1, 0, least_bits))
+        path.weak_blocks = whole_size(grid.pieces, room, min(blocks, room.blocks), True)
+        channel = channel_of(cell, grid, grant, 0)
+        path.top_bits = payload_bits(channel, largest_format(channel, room))
+
+
+@inline_kernel
+def _is_flat(grid: Grid, room: Room) -> bool:
+    is_flat = True
+    for piece in range(room.pieces):
+        is_flat &= grid.pieces[piece].sinr == grid.pieces[0].sinr
+    return is_flat
+
+
+@inline_kernel
+def _sort_in(cell: Cell, link: Link, place: int) -> None:
+    row = link.path[place]
+    while place > 0 and _strength(cell.paths[row]) > _strength(cell.paths[link.path[place - 1]]):
+        link.path[place], place = link.path[place - 1], place - 1
+    link.path[place] = row
+
+
+@inline_kernel
+def _strength(path: Path) -> tuple[float, float]:
+    return path.top_bits * (path.weak_blocks == 0), path.mean_sinr * (path.top_bits > 0)
+
+
+@inline_kernel
+def _keep_usable_paths(cell: Cell, link: Link) -> None:
+    """A weak path is for a link that has no other."""
+    kept = 0
+    for place in range(link.paths):
+        path = cell.paths[link.path[place]]
+        if path.top_bits == 0 or (kept and path.weak_blocks):
+            break
+        link.best_bits = max(link.best_bits, path.top_bits)
+        link.first_slot = min(link.first_slot, path.first_slot)
+        if path.first_slot < cell.carrier.slots:
+            link.path[kept], kept = link.path[place], kept + 1
+        elif place == 0:
+            link.cause, link.is_held_up = Cause.ASLEEP.value, True
+    link.paths = kept
 
 
 @hot_kernel
-def _sum_up(
-    band: Band, links: Links, link: int, path: int, size: float, slot_j: float, rates: Rates
-) -> None:
-    user, fixed_j = link // 2, fixed_grant_j(links, link, path)
-    for mcs in range(rates.top_mcs[user, path] + 1):
-        bits = rates.slot_bits[user, path, mcs]
-        if bits > 0:
-            radiating = rates.j_per_bit[user, path, mcs]
-            share = rates.blocks_per_bit[user, path, mcs] * bits / band.usable_blocks
-            price = radiating + (fixed_j + slot_j * max(share, tuning.LEAST_SLOT_SHARE)) / bits
-            if bits * size > rates.most_bits[user]:
-                rates.most_bits[user] = bits * size
-                rates.is_at_top_rate[user] = mcs == rates.slot_bits.shape[2] - 1
-            rates.first_price[user] = min(rates.first_price[user], radiating)
-            rates.efficient_price[user] = min(rates.efficient_price[user], price)
+def _list_points(cell: Cell, grid: Grid, index: int) -> None:
+    """A narrow grant carries more on each block, where it has more power or the better subbands."""
+    link = cell.links[index]
+    grant = trial_grant(cell, grid, index, link.path[0], 0)
+    room, channel = find_room(cell, grid, grant, 0, 0), channel_of(cell, grid, grant, 0)
+    link.top_bits = cell.paths[link.path[0]].top_bits
+    if index % 2 != UPLINK and _is_flat(grid, room):
+        link.points, link.point_blocks[0], link.point_bits[0] = 1, room.blocks, link.top_bits
+        return
+    for share in POINT_SHARES:
+        _add_point(link, channel, narrowed(grid.pieces, room, math.ceil(share * room.blocks)))
 
 
 @inline_kernel
-def fixed_grant_j(links: Links, link: int, path: int) -> float:
-    return float(links.grant_j[link] + links.relay_slot_j * (links.relay[link, path] != DIRECT))
-
-
-@inline_kernel
-def most_density(band: Band, blocks: int) -> float:
-    """As a multiple of the even one. A user may put its whole cap on a few blocks."""
-    return band.blocks / blocks if band.direction else 1.0
-
-
-@inline_kernel
-def narrower(band: Band, blocks: int, density: float, is_flat: bool) -> int:
-    """The next width to try, where `blocks` would need too high a `density`; 0 if none helps."""
-    if density == math.inf:
-        return blocks - 1
-    if not is_flat:
-        return blocks * 7 // 8
-    return min(int(band.blocks / density), blocks - 1) if band.direction else 0
-
-
-@inline_kernel
-def _sort_falling(values: Floats, result: Floats) -> None:
-    for count, value in enumerate(values):
-        while count > 0 and result[count - 1] < value:
-            result[count], count = result[count - 1], count - 1
-        result[count] = value
-
-
-@inline_kernel
-def _best_mean(best_first: Floats, blocks: int, subband_blocks: int) -> float:
-    count, total = min((blocks + subband_blocks - 1) // subband_blocks, len(best_first)), 0.0
-    for subband in range(count):
-        total += best_first[subband]
-    return total / count
+def _add_point(link: Link, channel: Channel, room: Room) -> None:
+    choice = largest_format(channel, room)
+    blocks, bits = float(choice.blocks), payload_bits(channel, choice)
+    if bits <= (link.point_bits[link.points - 1] if link.points else 0.0):
+        return
+    while link.points:
+        last = link.points - 1
+        blocks_before = link.point_blocks[last - 1] if last else 0.0
+        bits_before = link.point_bits[last - 1] if last else 0.0
+        rise = (link.point_bits[last] - bits_before) * (blocks - blocks_before)
+        if rise > (bits - bits_before) * (link.point_blocks[last] - blocks_before):
+            break
+        link.points -= 1
+    link.point_blocks[link.points], link.point_bits[link.points] = blocks, bits
+    link.points += 1

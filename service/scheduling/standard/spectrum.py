@@ -1,9 +1,4 @@
-"""A frame's grants, and the blocks that are still free for one more.
-
-Where every report is wideband and grants are contiguous, it does not matter where a grant lies.
-Then blocks are only counted, run by run, so that growing a grant leaves no holes, and `lay_out`
-gives the grants their places at the end. Otherwise each holds particular blocks from the start.
-"""
+"""The blocks that are still free for a grant, and the SINR that it would have on them."""
 
 import math
 from typing import NamedTuple
@@ -11,186 +6,182 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from service.numerics.arrays import Floats, Ints
-from service.numerics.compiled import as_index, hot_kernel, inline_kernel, kernel
-from service.scheduling.standard.cell import Band
+from service.numerics.arrays import Floats
+from service.numerics.compiled import hot_kernel, inline_kernel
+from service.scheduling.standard.cell import DOWNLINK, NONE, Carrier, Cell
+from service.scheduling.standard.grid import FREE, Grant, Grid, Piece
+from service.scheduling.standard.records import Records
 
-FREE, RESERVED, NO_REPEAT = -1, -2, -1
-GRANT = np.dtype(
-    [
-        *((name, np.int64) for name in ("slot", "link", "path", "relay", "repeat", "mcs")),
-        *((name, np.int64) for name in ("run", "first_block", "blocks", "groups", "block_bits")),
-        ("bits", np.float64),  # The new bits that it is meant for.
-        ("sinr", np.float64),  # Its blocks' effective SINR at the even density.
-        ("density", np.float64),
-        ("bler", np.float64),
-    ]
-)
-Grants = NDArray[np.void]
-
-
-class Grid(NamedTuple):
-    """One direction's."""
-
-    grants: Grants  # (slots, most grants)
-    taken: Ints  # (slots,): how many grants each has
-    used_blocks: Ints  # (slots,)
-    place: Ints  # (slots, users): of the user's grant among the slot's; `taken` or more for none
-    free_blocks: Ints  # (slots, runs), where blocks are only counted
-    holder: Ints  # (slots, blocks): each block's grant; no columns where they are only counted
-    bits: Floats  # (users,): the sum of their grants' `bits`
-    # The room that was last found: pieces of one SINR each, in the order in which to take them.
-    piece_start: Ints
-    piece_blocks: Ints
-    piece_sinr: Floats
+NEWTON_TOLERANCE, OUT_OF_REACH = 1e-3, 1e6
 
 
 class Room(NamedTuple):
+    """The first so many of the grid's `pieces`."""
+
     blocks: int
     pieces: int
     run: int
     is_grouped: bool  # Whether pieces must be taken whole.
 
 
-@kernel
-def blank_grid(band: Band, users: int, is_counted: bool) -> Grid:
-    slots = len(band.slot_kind)
-    holder = np.full((slots, 0 if is_counted else band.blocks), RESERVED, np.int32)
-    free_blocks = np.empty((slots, len(band.runs)), np.int32)
-    for run, (start, stop) in enumerate(band.runs):
-        holder[:, start:stop], free_blocks[:, run] = FREE, stop - start
-    count, used_blocks = np.zeros((2, slots), np.int32)
-    piece_start, piece_blocks = np.zeros((2, band.blocks), np.int32)
-    grants = np.zeros((slots, min(band.max_grants, users)), GRANT)
-    bits, sinr = np.zeros(users), np.zeros(band.blocks)
-    place = np.full((slots, users), users, np.int32)
-    return Grid(
-        grants,
-        count,
-        used_blocks,
-        place,
-        free_blocks,
-        holder,
-        bits,
-        piece_start,
-        piece_blocks,
-        sinr,
-    )
-
-
 @hot_kernel
-def find_room(band: Band, grid: Grid, slot: int, place: int, sinr: Floats, exactly: int) -> Room:
-    """For the slot's grant at `place`, whose own blocks count as free. `sinr` is by subband.
-    `exactly` is the size that a repeat must have, or 0."""
-    if grid.holder.shape[1] == 0:
-        grant, most, best = grid.grants[slot, place], 0, 0
-        for run in range(len(band.runs)):
-            blocks = grid.free_blocks[slot, run] + grant["blocks"] * (grant["run"] == run)
+def find_room(cell: Cell, grid: Grid, grant: Grant, place: int, exactly: int) -> Room:
+    """The grant's own blocks count as free. `exactly` is the size that a repeat must have, or 0."""
+    carrier, direction = cell.carrier, grant.link % 2
+    band, size = grid.bands[direction, grant.slot], carrier.group_blocks
+    if band.runs:
+        most, best = 0, 0
+        for run in range(band.runs):
+            blocks = band.run_free[run] + grant.blocks * (grant.run == run)
             most, best = (blocks, run) if blocks > most else (most, best)
-        grid.piece_blocks[0], grid.piece_sinr[0] = most, sinr[0]
-        return Room(most, 1, best, False)
-    size = band.group_blocks
-    if size and (exactly % size == 0 or exactly % size == band.blocks % size):
-        return _best_groups(band, grid, slot, place, sinr, exactly)
-    return _best_run(band, grid, slot, place, sinr)
+        grid.pieces[0].blocks, grid.pieces[0].sinr = most, cell.sinr[grant.path, 0]
+        room = Room(most, 1, best, False)
+    else:
+        holder, sinr = grid.holder[direction, grant.slot], cell.sinr[grant.path]
+        if direction == DOWNLINK and size and exactly % size in (0, carrier.blocks % size):
+            room = _best_groups(carrier, grid.pieces, holder, place, sinr, exactly)
+        else:
+            room = _best_run(carrier, grid.pieces, holder, place, sinr)
+    own_slice = cell.users[grant.link // 2].slice
+    if own_slice == NONE or grant.slot == carrier.horizon:
+        return room
+    allowed = max(cell.slices[own_slice].blocks_left[direction], 0.0) + 1e-6
+    return narrowed(grid.pieces, room, grant.blocks + int(min(allowed, carrier.blocks)))
 
 
 @inline_kernel
-def whole_size(grid: Grid, room: Room, blocks: int, round_up: bool) -> int:
+def narrowed(pieces: Records[Piece], room: Room, blocks: int) -> Room:
+    blocks = whole_size(pieces, room, min(blocks, room.blocks), False)
+    return Room(blocks, room.pieces, room.run, room.is_grouped)
+
+
+@inline_kernel
+def whole_size(pieces: Records[Piece], room: Room, blocks: int, rounds_up: bool) -> int:
     """The nearest size that a grant can have. Rounded up, it may exceed the room."""
     total = 0
     for piece in range(room.pieces * room.is_grouped):
-        if total + grid.piece_blocks[piece] >= blocks:
-            is_taken = round_up or total + grid.piece_blocks[piece] == blocks
-            return as_index(total + grid.piece_blocks[piece] * is_taken)
-        total += grid.piece_blocks[piece]
+        if total + pieces[piece].blocks >= blocks:
+            is_taken = rounds_up or total + pieces[piece].blocks == blocks
+            return total + pieces[piece].blocks * (is_taken and blocks > 0)
+        total += pieces[piece].blocks
     return blocks
 
 
 @hot_kernel
-def take_blocks(band: Band, grid: Grid, slot: int, place: int, room: Room, blocks: int) -> None:
+def take_blocks(cell: Cell, grid: Grid, grant: Grant, place: int, room: Room, blocks: int) -> None:
     """Move the grant to the first `blocks` of the room that was last found."""
-    grant = grid.grants[slot, place]
-    grid.used_blocks[slot] += blocks - grant["blocks"]
-    grid.free_blocks[slot, grant["run"]] += grant["blocks"]
-    grid.free_blocks[slot, room.run] -= blocks
-    grant["run"], grant["blocks"], grant["groups"] = room.run, blocks, 0
-    holder, first = grid.holder[slot], band.blocks
+    direction, own_slice = grant.link % 2, cell.users[grant.link // 2].slice
+    band = grid.bands[direction, grant.slot]
+    band.used_blocks += blocks - grant.blocks
+    if own_slice != NONE:
+        cell.slices[own_slice].blocks_left[direction] -= blocks - grant.blocks
+    band.run_free[grant.run] += grant.blocks
+    band.run_free[room.run] -= blocks
+    grant.run, grant.blocks, grant.groups = room.run, blocks, 0
+    if band.runs:
+        return
+    holder, grant.first_block = grid.holder[direction, grant.slot], cell.carrier.blocks
     for block in range(len(holder)):
         holder[block] = FREE if holder[block] == place else holder[block]
-    for piece in range(room.pieces * (len(holder) > 0)):
-        start, taken = grid.piece_start[piece], min(grid.piece_blocks[piece], blocks)
+    for index in range(room.pieces):
+        piece = grid.pieces[index]
+        start, taken = piece.start, min(piece.blocks, blocks)
         if taken == 0:
             break
-        if start < grid.piece_start[0]:  # Below the first piece, a part must be the upper one.
-            start += grid.piece_blocks[piece] - taken
-        holder[start : start + taken] = place
-        first, blocks = min(first, start), blocks - taken
-        grant["groups"] |= 1 << start // band.group_blocks if room.is_grouped else 0
-    grant["first_block"] = first
-
-
-@kernel
-def lay_out(band: Band, grid: Grid) -> tuple[Grants, Floats, int]:
-    """The grants in one list, the new bits that each user's hold, and the slots up to the last."""
-    _give_places(band, grid)
-    grants, bits = np.empty(grid.taken.sum(), GRANT), np.zeros(len(grid.bits))
-    count = busy_slots = 0
-    for slot in range(len(grid.taken)):
-        for grant in grid.grants[slot, : grid.taken[slot]]:
-            bits[grant["link"] // 2] += grant["block_bits"] * (grant["repeat"] == NO_REPEAT)
-            grants[count], count, busy_slots = grant, count + 1, slot + 1
-    return grants, bits, busy_slots
+        if start < grid.pieces[0].start:  # Below the first piece, a part must be the upper one.
+            start += piece.blocks - taken
+        for block in range(start, start + taken):
+            holder[block] = place
+        grant.first_block, blocks = min(grant.first_block, start), blocks - taken
+        grant.groups |= 1 << start // cell.carrier.group_blocks if room.is_grouped else 0
 
 
 @hot_kernel
-def _give_places(band: Band, grid: Grid) -> None:
-    """Odd slots fill from the top, so that a user's grants do not all meet the same fade."""
-    for slot in range(len(grid.taken) * (grid.holder.shape[1] == 0)):
-        for run, (start, stop) in enumerate(band.runs):
-            for place in range(grid.taken[slot]):
-                grant = grid.grants[slot, place]
-                if grant["run"] == run and slot % 2:
-                    grant["first_block"] = stop = stop - grant["blocks"]
-                elif grant["run"] == run:
-                    grant["first_block"], start = start, start + grant["blocks"]
+def lay_out(cell: Cell, grid: Grid, direction: int, slot: int) -> None:
+    """Give counted grants their places. Odd slots fill from the top, so that a user's grants do not
+    all meet the same fade."""
+    band, is_odd = grid.bands[direction, slot], (cell.carrier.first_slot + slot) % 2
+    for run in range(band.runs):
+        start = band.run_start[run] + is_odd * band.run_free[run]
+        for step in range(band.grants):
+            grant = grid.grants[direction, slot, band.grants - 1 - step if is_odd else step]
+            if grant.run == run:
+                grant.first_block, start = start, start + grant.blocks
 
 
 @hot_kernel
-def _best_groups(band: Band, grid: Grid, slot: int, place: int, sinr: Floats, exactly: int) -> Room:
+def effective_sinr(pieces: Records[Piece], blocks: int, gain: float, eesm_beta: float) -> float:
+    """Of the first `blocks` of the room, with `gain` times the SINRs of its pieces (EESM)."""
+    if blocks <= pieces[0].blocks:
+        return gain * pieces[0].sinr
+    return _eesm(pieces, blocks, gain, eesm_beta)[0]
+
+
+@hot_kernel
+def least_gain(pieces: Records[Piece], blocks: int, needed: float, eesm_beta: float) -> float:
+    """At which `effective_sinr` reaches `needed`."""
+    if blocks <= pieces[0].blocks or needed == math.inf:
+        return needed / pieces[0].sinr
+    gain = 0.0
+    for _ in range(9):  # Newton's method. The effective SINR is concave, so it stays below.
+        sinr, slope = _eesm(pieces, blocks, gain, eesm_beta)
+        if sinr >= needed:
+            return gain
+        gain += (needed * (1 + NEWTON_TOLERANCE) - sinr) / slope
+        if not gain < OUT_OF_REACH:
+            break
+    return OUT_OF_REACH
+
+
+@hot_kernel
+def _eesm(pieces: Records[Piece], blocks: int, gain: float, beta: float) -> tuple[float, float]:
+    """With its slope in the gain. The least SINR is taken out of the exponent."""
+    least, left, count = math.inf, blocks, 0
+    while left > 0:
+        least, left, count = min(least, pieces[count].sinr), left - pieces[count].blocks, count + 1
+    terms, slope, left = 0.0, 0.0, blocks
+    for index in range(count):
+        piece = pieces[index]
+        term = min(piece.blocks, left) * math.exp(gain * (least - piece.sinr) / beta)
+        terms, slope, left = terms + term, slope + term * piece.sinr, left - piece.blocks
+    return gain * least - beta * math.log(terms / blocks), slope / terms
+
+
+@hot_kernel
+def _best_groups(
+    carrier: Carrier,
+    pieces: Records[Piece],
+    holder: NDArray[np.int16],
+    place: int,
+    sinr: Floats,
+    exactly: int,
+) -> Room:
     """The free groups, best first. A repeat takes the short group first or not at all."""
-    pieces = total = 0
-    for start in range(0, band.blocks, band.group_blocks):
-        blocks, least = min(band.group_blocks, band.blocks - start), math.inf
+    count, total, size = 0, 0, carrier.group_blocks
+    for start in range(0, carrier.blocks, size):
+        blocks, least = min(size, carrier.blocks - start), math.inf
         for block in range(start, start + blocks):
-            is_free = grid.holder[slot, block] == FREE or grid.holder[slot, block] == place
-            least = min(least, sinr[block // band.subband_blocks] * is_free)
-        leads = blocks < band.group_blocks and exactly > 0
-        if least == 0 or (leads and exactly % band.group_blocks == 0):
+            is_free = holder[block] == FREE or holder[block] == place
+            least = min(least, sinr[block // carrier.subband_blocks] * is_free)
+        leads = blocks < size and exactly > 0
+        if least == 0 or (leads and exactly % size == 0):
             continue
-        at = pieces
-        while at > 0 and (leads or grid.piece_sinr[at - 1] < least):
-            _set_piece(
-                grid,
-                at,
-                grid.piece_start[at - 1],
-                grid.piece_blocks[at - 1],
-                grid.piece_sinr[at - 1],
-            )
-            at -= 1
-        _set_piece(grid, at, start, blocks, least)
-        pieces, total = pieces + 1, total + blocks
-    return Room(total, pieces, 0, True)
+        at = count
+        while at > 0 and (leads or pieces[at - 1].sinr < least):
+            pieces[at], at = pieces[at - 1], at - 1
+        pieces[at].start, pieces[at].blocks, pieces[at].sinr = start, blocks, least
+        count, total = count + 1, total + blocks
+    return Room(total, count, 0, True)
 
 
 @hot_kernel
-def _best_run(band: Band, grid: Grid, slot: int, place: int, sinr: Floats) -> Room:
+def _best_run(
+    carrier: Carrier, pieces: Records[Piece], holder: NDArray[np.int16], place: int, sinr: Floats
+) -> Room:
     """The free run of the most capacity, from its best subband towards the better neighbours."""
-    holder, width = grid.holder[slot], band.subband_blocks
-    low = high = start = 0
-    most = 0.0
-    for block in range(band.blocks + 1):
-        if block == band.blocks or (holder[block] != FREE and holder[block] != place):
+    width, low, high, start, most = carrier.subband_blocks, 0, 0, 0, 0.0
+    for block in range(carrier.blocks + 1):
+        if block == carrier.blocks or (holder[block] != FREE and holder[block] != place):
             nats = 0.0
             for subband in range(start // width, (block + width - 1) // width * (block > start)):
                 blocks = min(block, (subband + 1) * width) - max(start, subband * width)
@@ -200,17 +191,16 @@ def _best_run(band: Band, grid: Grid, slot: int, place: int, sinr: Floats) -> Ro
     if high == low:
         return Room(0, 0, 0, False)
     lowest, highest = low // width, (high - 1) // width
-    subband = below = above = lowest + int(np.argmax(sinr[lowest : highest + 1]))
-    for piece in range(highest - lowest + 1):
-        if piece and (above == highest or (below > lowest and sinr[below - 1] >= sinr[above + 1])):
+    subband = lowest
+    for other in range(lowest, highest + 1):
+        subband = other if sinr[other] > sinr[subband] else subband
+    below = above = subband
+    for index in range(highest - lowest + 1):
+        if index and (above == highest or (below > lowest and sinr[below - 1] >= sinr[above + 1])):
             subband = below = below - 1
-        elif piece:
+        elif index:
             subband = above = above + 1
-        start = max(low, subband * width)
-        _set_piece(grid, piece, start, min(high, (subband + 1) * width) - start, sinr[subband])
+        piece = pieces[index]
+        piece.start, piece.sinr = max(low, subband * width), sinr[subband]
+        piece.blocks = min(high, (subband + 1) * width) - piece.start
     return Room(high - low, highest - lowest + 1, 0, False)
-
-
-@inline_kernel
-def _set_piece(grid: Grid, piece: int, start: int, blocks: int, sinr: float) -> None:
-    grid.piece_start[piece], grid.piece_blocks[piece], grid.piece_sinr[piece] = start, blocks, sinr

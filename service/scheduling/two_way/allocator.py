@@ -8,9 +8,10 @@ from service.numerics.arrays import Bools, Floats, Ints
 from service.numerics.clock import OutOfTime
 from service.scheduling import tuning
 from service.scheduling.driver import Backlog
-from service.scheduling.network import Cause, Demand, LinkCosts
+from service.scheduling.network import Demand, LinkCosts
 from service.scheduling.policy.history import History
 from service.scheduling.policy.needs import BEST_EFFORT_RANK
+from service.scheduling.queues import Cause
 from service.scheduling.two_way.allocation import Allocation
 from service.scheduling.two_way.assignment import new_assignment
 from service.scheduling.two_way.capacity import capacities

@@ -7,7 +7,7 @@ import numpy as np
 from service.numerics.arrays import Floats, Ints
 from service.numerics.compiled import kernel
 from service.numerics.logarithm import inline_log
-from service.scheduling.network import Cause
+from service.scheduling.queues import Cause
 from service.scheduling.two_way.costs import DEAD_ROOT, Hops, relay_node
 from service.scheduling.two_way.counts import FlatCell
 

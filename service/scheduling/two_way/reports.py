@@ -9,8 +9,8 @@ from service.model.ageing import SPREAD_BAND_VARIANCE
 from service.numerics.arrays import Floats
 from service.numerics.compiled import kernel, summing_kernel
 from service.scheduling import tuning
+from service.scheduling.mean_gains import add_report, caution
 from service.scheduling.policy.history import History
-from service.scheduling.policy.mean_gains import add_report, caution
 from service.scheduling.two_way.frame import Fading, Frame
 
 

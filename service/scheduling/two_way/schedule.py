@@ -8,10 +8,10 @@ import numpy as np
 from service.numerics.arrays import Bools
 from service.numerics.clock import OutOfTime
 from service.scheduling.driver import Backlog, Outcome, Scheduler
-from service.scheduling.network import Cause
 from service.scheduling.policy.history import History
 from service.scheduling.policy.needs import Timing
 from service.scheduling.policy.retries import error_targets, retries_for
+from service.scheduling.queues import Cause
 from service.scheduling.two_way.allocation import Allocation
 from service.scheduling.two_way.allocator import TwoWayAllocator
 from service.scheduling.two_way.frame import NO_ROWS, Airtime, Frame, Schedule

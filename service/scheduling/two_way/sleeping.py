@@ -11,10 +11,10 @@ from service.model.supply import NodeSupply, Sleep, Supply
 from service.numerics.arrays import Bools, Floats, Ints
 from service.scheduling import tuning
 from service.scheduling.driver import Backlog, Outcome
-from service.scheduling.network import Cause
 from service.scheduling.policy import waking
 from service.scheduling.policy.history import History
 from service.scheduling.policy.needs import Timing
+from service.scheduling.queues import Cause
 from service.scheduling.two_way.allocation import Allocation
 from service.scheduling.two_way.costs import Hops
 from service.scheduling.two_way.formats import SHORTEST_SHARE, format_of

@@ -4,7 +4,11 @@ import math
 
 from service.numerics.arrays import Floats
 from service.numerics.compiled import hot_kernel, inline_kernel
-from service.scheduling import tuning
+
+FADE_WAVELENGTHS = 0.4  # Reports from places this far apart are independent.
+GAIN_MEMORY_S = 1.0  # Of a hop's mean gain: a walker's shadowing changes no faster.
+SURPRISE = 4.5  # Standard deviations, beyond which a report is not just faded.
+OVERRATING = 3.0  # The best-seeming relay's log gain is too high by this times its variance.
 
 
 @hot_kernel
@@ -18,9 +22,9 @@ def add_report(
 ) -> float:
     """For one user's paths. Returns how many independent reports the means now rest on, which was
     `fades`. A report that fading cannot explain, as behind a corner, starts its mean anew."""
-    fresh_fades = min(doppler_hz * frame_s / tuning.FADE_WAVELENGTHS, 1.0)
-    fades = max(fades * math.exp(-frame_s / tuning.GAIN_MEMORY_S) + fresh_fades, 1.0)
-    widest = math.exp(tuning.SURPRISE * math.sqrt(variance))
+    fresh_fades = min(doppler_hz * frame_s / FADE_WAVELENGTHS, 1.0)
+    fades = max(fades * math.exp(-frame_s / GAIN_MEMORY_S) + fresh_fades, 1.0)
+    widest = math.exp(SURPRISE * math.sqrt(variance))
     surprises = live = 0
     for path, reported in enumerate(band_mean):
         live += reported > 0
@@ -33,4 +37,4 @@ def add_report(
 @inline_kernel
 def caution(variance: float, fades: float) -> float:
     """The factor on such a mean. The path that seems the best is the likeliest to be overrated."""
-    return math.exp(-tuning.OVERRATING * min(variance, 0.2) / fades)
+    return math.exp(-OVERRATING * min(variance, 0.2) / fades)

@@ -1,0 +1,47 @@
+"""What the allocator estimates rather than derives. The benchmark `parameters` varies each."""
+
+import dataclasses
+import functools
+
+import numpy as np
+
+from service.scheduling.standard.records import Records, dtype_of
+
+
+@dataclasses.dataclass(frozen=True)
+class Parameters:
+    waiting_share: float = 0.08
+    """Of the cell's time up to their deadline: what waiting bits may take even at a burst share of
+    1. Under a tenth, so that a load of 90 % is still in time."""
+    retry_s: float = 0.01
+    """From a lost block to its repeat. Bits with less to go have no second try."""
+    downlink_premium: float = 1.4
+    uplink_premium: float = 1.0
+    """What a later slot is expected to cost, over a slot's work. Bits that can wait go now if that
+    is cheaper."""
+    planned_fill: float = 0.96
+    """Of a slot's blocks. Block sizes round up, and a split grant needs a wider margin."""
+    safe_load: float = 0.5
+    """Above this load, bits take the strongest path at the target error rate, whatever it costs."""
+    spread_share: float = 0.25
+    """Of a slot: the widest grant of a link that gains by using many slots."""
+    repeat_share: float = 0.6
+    """Of its threshold: what a repeat must add, since a lost try was mostly just short."""
+    request_bits: float = 800.0
+    """The grant for a scheduling request. It holds a small packet, besides the buffer report."""
+    backlog_s: float = 0.3
+    """What waits counts as the load of this time, so that a surge keeps its repeater awake."""
+    spare_turn_s: float = 0.08
+    """From one spare repeater's waking to the next: less than a video's budget."""
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not 0 <= value < np.inf:
+                raise ValueError(f"{name} must be finite and not negative, not {value}")
+
+    @functools.cached_property
+    def as_records(self) -> Records["Parameters"]:
+        return np.array([dataclasses.astuple(self)], dtype_of(Parameters))
+
+
+DEFAULT_PARAMETERS = Parameters()
