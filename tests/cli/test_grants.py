@@ -4,8 +4,10 @@ import pytest
 
 from schemas.grants import GrantsRequest, GrantsResponse
 from service.cli.main import main
+from service.cli.tables import grants_text
 from service.lab.plots.grants import draw_grants
 from tests.standard.cells import cell, due, grants
+from tests.standard.test_checker import ANSWER, REQUEST
 from tests.support import ROOT, example
 
 EXAMPLE = str(ROOT / "examples/grants.json")
@@ -46,3 +48,27 @@ def test_the_command_draws_a_frame_but_not_anothers_answer(tmp_path, capsys, bod
     answer.write_text(json.dumps(grants(example("grants"))))
     assert main(["plot", str(frame), str(answer), "-o", str(picture)]) == 1
     assert "no answer to this request" in capsys.readouterr().err
+
+
+def test_the_picture_has_signals_control_bookings_muting_and_each_sleep():
+    answer = GrantsResponse(**ANSWER, state="", solve_time_s=0, stop_reason="stalled")
+    downlink, uplink, control, antennas, asleep = draw_grants(GrantsRequest(**REQUEST), answer).axes
+
+    def bars(axes):
+        return [(round(bar.get_center()[0]), bar.get_height()) for bar in axes.patches]
+
+    assert {"ssb", "11×2"} <= {text.get_text() for text in downlink.texts}
+    assert (bars(uplink), uplink.get_xlim()) == ([(4, 5), (9, 10)], (-0.5, 9.5))
+    assert bars(control) == [(1, 1), (3, 1), (1, 1)]
+    assert [line.get_xdata()[0] for line in control.lines if line.get_marker() == "o"] == [4, 9]
+    assert bars(antennas) == [(0, 1), (1, 0.5), (3, 1), (4, 1), (9, 0.5)]
+    assert [bar.get_x() for bar in asleep.patches] == [0.001, 0.0025]
+
+
+def test_the_table_has_the_fields_of_control_only_where_they_are_given():
+    lines = [" ".join(line.split()) for line in grants_text(ANSWER).splitlines()]
+    assert lines[0].endswith("power layers signalled MCS DCI slot CCEs feedback slot")
+    assert lines[2].endswith("4 W 1 29 3 1 9")
+    assert {"downlink 50 % 1", "109 uplink u1 relay 0 10-19"} <= set(lines)
+    plain = grants_text(grants(cell([9], [due("s", 0, 900)])))
+    assert plain.splitlines()[0].endswith("power")

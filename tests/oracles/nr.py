@@ -1,19 +1,23 @@
 """NR's block sizes and error rates once more, one value at a time. Only the tables are shared."""
 
+import functools
 import itertools
 import math
 from fractions import Fraction
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize, special
 
 from service.model.nr_tables import MCS_TABLES, SMALL_BLOCK_BITS
 
+Z_10, Z_1 = -special.ndtri([0.1, 0.01])
 
-def block_bits(table, mcs, blocks, elements=144):
+
+@functools.cache
+def block_bits(table, mcs, blocks, elements=144, layers=1):
     scheme = MCS_TABLES[table][mcs]
     rate = Fraction(scheme.code_rate_x1024) / 1024
-    bits = min(156, elements) * blocks * rate * scheme.modulation_order
+    bits = min(156, elements) * blocks * layers * rate * scheme.modulation_order
     if bits <= 3824:
         step = 2 ** max(3, int(bits).bit_length() - 7)
         return next(size for size in SMALL_BLOCK_BITS if size >= bits // step * step)
@@ -35,8 +39,16 @@ def error_rate(table, mcs, bits, snrs, margin_db=0, elements=144):
     if points_db[0] == math.inf:
         return 1.0
     effective_db = 10 * np.log10(_effective(table, mcs, snrs)) - margin_db
-    (db_10, db_1), (z_10, z_1) = points_db, stats.norm.isf([0.1, 0.01])
-    return stats.norm.sf(z_10 + (effective_db - db_10) * (z_1 - z_10) / (db_1 - db_10))
+    db_10, db_1 = points_db
+    return special.ndtr(-Z_10 - (effective_db - db_10) * (Z_1 - Z_10) / (db_1 - db_10))
+
+
+def needed_snr(table, mcs, bits, elements, bler):
+    """On a flat channel of so many resource elements in all. Infinite if no code fits them."""
+    db_10, db_1 = _points_db(table, mcs, bits, elements)
+    if db_10 == math.inf:
+        return math.inf
+    return 10 ** ((db_10 + (db_1 - db_10) * (-special.ndtri(bler) - Z_10) / (Z_1 - Z_10)) / 10)
 
 
 def least_power_w(losses_w, block_demands):
@@ -122,6 +134,7 @@ def _coded_bits(scheme, bits):
     return int(total if total <= longest else total + 24 * -(-total // (longest - 24)))
 
 
+@functools.cache
 def _points_db(table, mcs, bits, elements):
     """The SNRs of 10 % and 1 % of errors, by their distance from Shannon's at the real rate."""
     scheme, rate = MCS_TABLES[table][mcs], code_rate(table, mcs, int(bits), elements)

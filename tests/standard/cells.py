@@ -1,5 +1,6 @@
 """Requests for /grants, and a call that checks every answer."""
 
+import copy
 import json
 
 import numpy as np
@@ -30,6 +31,23 @@ SUPPLY = {
     "user": _node(0.001, 250, 300, 100, [(20, 0.006, 0.1), (1, 0.02, 0.45)]),
 }
 LONG_SLEEPS = SUPPLY | {"burst_share": 0.35}
+ANTENNAS = [
+    {"share": 0.5, "send_w": 80, "receive_w": 66},
+    {"share": 0.25, "send_w": 62, "receive_w": 55, "gain_loss_db": 5},
+    {"share": 0.125, "send_w": 53, "receive_w": 49.5, "max_layers": 2},
+]
+
+
+def signal(name, direction, slot, period_slots, blocks, **fields):
+    timing = {"slot": slot} | ({"period_slots": period_slots} if period_slots else {})
+    return {"name": name, "direction": direction, "blocks": blocks} | timing | fields
+
+
+SIGNALS = [  # For DDDSU.
+    signal("ssb", "downlink", 0, 40, 20, symbols=8),
+    signal("sib1", "downlink", 2, 40, 24),
+    signal("prach", "uplink", 4, 40, 12),
+]
 
 
 def grants(request, **options):
@@ -59,6 +77,39 @@ def cell(paths, services, slots="DDDSU" * 4, blocks=51, carrier=(), **fields):
     } | fields
 
 
+def exact(request):
+    """Its wideband SINRs as two equal subbands, which leaves no fading to allow for."""
+    request = copy.deepcopy(request)
+    request["carrier"]["subband_blocks"] = -(-request["carrier"]["resource_blocks"] // 2)
+    for own in (own for user in request["users"] for own in user["paths"]):
+        own |= {name: 2 * report for name, report in own.items() if name.endswith("_sinr_db")}
+    return request
+
+
+def clocked(request, pattern="DDDSU", first_slot=0, **fields):
+    """A frame of the same length on a slot clock. `fields` are the carrier's."""
+    slots = letters(pattern, first_slot, len(request["carrier"]["slots"]))
+    clock = {"slots": slots, "pattern": pattern, "first_slot": first_slot}
+    return request | {"carrier": request["carrier"] | clock | fields}
+
+
+def letters(pattern, first_slot, slots):
+    return "".join(pattern[slot % len(pattern)] for slot in range(first_slot, first_slot + slots))
+
+
+def with_bs(supply=SUPPLY, **fields):
+    return supply | {"bs": supply["bs"] | fields}
+
+
+def ranked(sinr_db, rank):
+    return [path(sinr_db) | {"downlink_layers": rank, "uplink_layers": rank}]
+
+
+def best_effort(user, direction="downlink", bits=1e9, age_s=0.0):
+    queue = {"bits": [float(bits)], "age_s": [age_s]}
+    return {"id": f"file{user}", "user": f"u{user}", direction: queue}
+
+
 def due(name, user, bits, direction="downlink", left_s=0.01, **fields):
     queue = {"bits": [float(bits)], "age_s": [0.1 - left_s]}
     return {"id": name, "user": f"u{user}", "max_delay_s": 0.1, direction: queue} | fields
@@ -66,7 +117,13 @@ def due(name, user, bits, direction="downlink", left_s=0.01, **fields):
 
 def repeat(name, user, mcs, blocks, direction="downlink", **fields):
     lost = {"id": name, "user": f"u{user}", "direction": direction, "mcs": mcs, "blocks": blocks}
-    return lost | {"block_bits": nr.block_bits(2, mcs, blocks)} | fields
+    return (
+        lost | {"block_bits": nr.block_bits(2, mcs, blocks, 144, fields.get("layers", 1))} | fields
+    )
+
+
+def used(answer, field):
+    return [grant.get(field) for grant in answer["grants"]]
 
 
 def taken(answer):
