@@ -22,7 +22,7 @@ def run_frames(
     runs: SlottedRuns, name: str, answer: Answering, *, is_guided: bool = False
 ) -> Outcome:
     """With `is_guided`, proportional fair gives the grants, within the answers' slots and sleep."""
-    experiment, cell, state = runs.experiment, runs.cell, runs.start()
+    experiment, cell, state = runs.experiment, runs.cell, runs.start(runs.cell.frame_slots)
     requests, frame_s = (
         SlottedRequests(experiment, answer, cell, state),
         experiment.conditions.frame_s,

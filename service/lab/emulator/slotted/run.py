@@ -25,8 +25,8 @@ class SlottedRuns:
     def __init__(self, experiment: Experiment) -> None:
         self.experiment, self.cell = experiment, cell_tables(experiment)
 
-    def start(self) -> State:
-        state = new_state(self.experiment, self.cell)
+    def start(self, planned_slots: int = 0) -> State:
+        state = new_state(self.experiment, self.cell, planned_slots)
         attach_users(self.cell, state)
         return state
 

@@ -15,7 +15,7 @@ from service.model.nr_tables import MCS_TABLES
 
 FIRST_RESERVED_MCS = {1: 29, 2: 28}  # By table, for QPSK.
 GROUP_BLOCKS = ((36, 2), (72, 4), (144, 8), (275, 16))  # TS 38.214, table 5.1.2.2.1-1
-SPARE_PROCESSES = 32  # Without control channels, besides one for each slot of a frame.
+SPARE_PROCESSES = 32  # Without control channels, besides one for each planned slot.
 LATEST_BOOKING_SLOTS = 128
 REQUEST_SIGNAL = "sr"
 
@@ -104,11 +104,12 @@ def _schemes(carrier: Carrier) -> r.Records:
     return np.array(rows, r.SCHEME)
 
 
-def new_state(experiment: Experiment, cell: r.Cell) -> r.State:
+def new_state(experiment: Experiment, cell: r.Cell, planned_slots: int = 0) -> r.State:
+    """`planned_slots` is how many the scheduler decides at once."""
     assert experiment.slotted is not None
     queues = experiment.new_queues()
     control, (flows, places) = experiment.slotted.carrier.control, cell.queues_of_flow.shape
-    shape = flows, control.harq_processes if control else cell.frame_slots + SPARE_PROCESSES
+    shape = flows, control.harq_processes if control else planned_slots + SPARE_PROCESSES
     slots = experiment.steps + LATEST_BOOKING_SLOTS + 1
     state = r.State(
         queues,
