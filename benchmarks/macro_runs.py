@@ -70,11 +70,15 @@ def on_each_radio(users, seed, **given):
 def _tuned_rivals(users, seed, run_s):
     found = {}
     for radio, runs in on_each_radio(users, seed, run_s=run_s).items():
-        fixed = {**rival_choices(runs, "tuned-rule"), "trims_antennas": [False]}
+        shares = {**rival_choices(runs, "tuned-rule"), "trims_antennas": [False]}
+        fixed = RivalTuner(runs, "tuned-rule", shares).best_setting()
         found[radio, "proportional-fair"] = row(runs.rival("", RivalSetting(), sleeps=False))
-        found[radio, "fixed-rule"] = row(RivalTuner(runs, "tuned-rule", fixed).best())
-        for name in ("cell-dtx", "tuned-rule"):
-            found[radio, name] = row(RivalTuner(runs, name).best())
+        for name, setting in (
+            ("cell-dtx", RivalTuner(runs, "cell-dtx").best_setting()),
+            ("fixed-rule", fixed),
+            ("tuned-rule", RivalTuner(runs, "tuned-rule").best_setting(fixed)),
+        ):
+            found[radio, name] = row(runs.rival(name, setting))
     return found
 
 

@@ -58,12 +58,15 @@ class RivalTuner:
         self._fair = self.outcome(RivalSetting())
 
     def best(self) -> Outcome:
-        """From sending at once, and from waking often but seldom for more than a deadline."""
-        starts = [self._start]
+        return self.outcome(self.best_setting())
+
+    def best_setting(self, *given: RivalSetting) -> RivalSetting:
+        """It climbs from these, from sending at once, and from waking mostly for deadlines."""
+        starts = [self._start, *given]
         if "lazy_wakings" in self._choices:
             cycle = max(round(LAZY_CYCLE_S / self._runs.cell.slot_s), 1)
             starts.append(self._start._replace(cycle_slots=cycle, lazy_wakings=7, follows_up=False))
-        return self.outcome(max(map(self._climb, starts), key=self._merit))
+        return max(map(self._climb, starts), key=self._merit)
 
     def _climb(self, setting: RivalSetting) -> RivalSetting:
         """One field at a time, until none improves."""
