@@ -66,7 +66,13 @@ def test_subband_reports_need_the_size_of_a_subband():
 
 @pytest.mark.parametrize(
     ("name", "enough"),
-    [("slots", 20), ("users", 2), ("services", 2), ("gains", 6), ("queue_entries", 2)],
+    [
+        ("slots", 20),
+        ("grants_users", 2),
+        ("grants_services", 2),
+        ("gains", 6),
+        ("queue_entries", 2),
+    ],
 )
 def test_the_limits_hold(name, enough):
     body = json.dumps(GRANTS).encode()

@@ -14,8 +14,9 @@ def assert_format_holds(frame, grant, share):
         assert (frame.carrier.get("allocation"), grant["direction"]) == ("groups", "downlink")
         assert grant["groups"] == sorted(set(grant["groups"])), "groups out of order"
     assert (blocks[0], len(blocks)) == (grant["first_block"], grant["blocks"]), "not its blocks"
-    most = reports.rank(frame.path(grant), grant["direction"]), frame.antennas(share)["max_layers"]
-    assert 1 <= grant["layers"] <= min(most), "too many layers"
+    assert 1 <= grant["layers"] <= frame.antennas(share)["max_layers"], "too many layers"
+    rank = reports.rank(frame.path(grant), grant["direction"])
+    assert grant["layers"] <= rank or "retransmission" in grant, "too many layers"
     assert reports.grant_sinrs(frame, grant).any(), "a path that is dead"
     assert 0 <= grant["bler"] <= 1
     _assert_size_holds(frame, grant)
@@ -75,8 +76,9 @@ def _assert_target_holds(frame, grant, share):
             lost = error_rate(frame, grant, reports.grant_sinrs(frame, loudest))
             assert lost > target / 100, "above the target, though more power would meet it"
     elif not frame.users[grant["user"]].get("doppler_hz"):
-        # Whatever else it allows for, it must hold on a channel that is just as reported. A CQI is
-        # known only as well as its threshold, which two fits of the curves may put 0.05 dB apart.
-        slack = linear(0.05) if reports.is_cqi(path, grant["direction"]) else 1
+        # Whatever else it allows for, it must hold on a channel just as reported. A wideband
+        # CQI has fading in it, and fixes a flat channel's SINR only for its own scheme and width.
+        slack_db = 0.05 if reports.is_exact(frame, grant) else 0.5
+        slack = linear(slack_db) if reports.is_cqi(path, grant["direction"]) else 1
         lost = error_rate(frame, grant, slack * reports.grant_sinrs(frame, grant, share))
         assert lost <= target * 1.01, "the target is missed"

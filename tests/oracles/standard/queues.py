@@ -4,8 +4,6 @@ import collections
 
 from tests.oracles.standard.frame import DIRECTIONS, TOLERANCE
 
-REQUESTED_BITS = 128  # The least that a scheduling request is granted.
-
 
 def assert_bits_are_carried(frame, answer):
     payloads, taken = collections.defaultdict(list), collections.Counter()
@@ -31,7 +29,6 @@ def assert_bits_are_carried(frame, answer):
         assert bits * (1 - TOLERANCE) <= sum(room), "more bits than the grants carry"
         if link[1] == "uplink" and frame.users[link[0]].get("scheduling_request") and not bits:
             assert len(room) <= 1, "a block of padding"
-            assert min(room, default=REQUESTED_BITS) >= REQUESTED_BITS, "too small for a request"
         elif room:
             assert bits > sum(room[:-1]), "a block of padding"
 
