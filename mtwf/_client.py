@@ -25,7 +25,7 @@ from mtwf._requests import (
     with_channels,
 )
 from mtwf._sleeps import in_the_cell, still_asleep
-from mtwf._slot_clock import first_slot_of, slots_of
+from mtwf._slot_clock import first_slot_of, on_paths_that_remain, slots_of
 from mtwf.answers import Allocation, Evaluation, Grants, Schedule
 
 Answer = TypeVar("Answer", Allocation, Evaluation)
@@ -86,9 +86,10 @@ class Client:
         request = as_dict("keywords", keywords)
         first_slot = first_slot_of(request.get("carrier"))
         asleep, booked = self._left_at(first_slot)
-        request = self._continued(request, asleep, request.get("users"), request.get("relays", 0))
+        relays = request.get("relays", 0)
+        request = self._continued(request, asleep, request.get("users"), relays)
         if booked:
-            request.setdefault("booked", booked)
+            request.setdefault("booked", on_paths_that_remain(booked, relays))
         document = self._post("grants", request)
         with self._reading():
             answer = Grants.model_validate(document)

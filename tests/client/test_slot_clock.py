@@ -84,6 +84,11 @@ def test_an_answers_list_replaces_the_last_and_no_list_keeps_it(frame):
     assert frame(130)[1] == [FEEDBACK | {"slot": 134}]
 
 
+def test_a_booking_keeps_its_blocks_when_its_repeater_has_left(frame):
+    frame(110, {"booked": [UPLINK | {"relay": 0}, FEEDBACK | {"slot": 124, "relay": 1}]})
+    assert frame(120, relays=1)[1] == [UPLINK | {"relay": 0}, FEEDBACK | {"slot": 124}]
+
+
 def test_the_callers_own_bookings_replace_the_clients(frame):
     own = UPLINK | {"slot": 129}
     assert frame(110, booked=[mtwf.answers.Booked(**own)])[1] == [own]
@@ -96,3 +101,22 @@ def test_a_bad_first_slot_is_left_for_the_service_to_name(first_slot):
     with mtwf.connect(in_process=True) as client, pytest.raises(mtwf.RefusalError) as caught:
         client.grants(**GRANTS | {"carrier": carrier})
     assert list(caught.value.errors) == ["carrier.first_slot"]
+
+
+def test_the_real_service_keeps_its_bookings_across_a_skipped_frame():
+    """The uplink slot of DDDSU is granted in slot 0, and its blocks must not be granted again."""
+    carrier = CARRIER | {"slots": "D", "pattern": "DDDSU"}
+    users = [{"id": name, "paths": [{"downlink_cqi": 12, "uplink_sinr_db": 20}]} for name in "ab"]
+
+    def blocks_in_slot_4(client, first_slot, user):
+        waiting = [{"id": "s", "user": user, "uplink": {"bits": 1e7, "age_s": 0}}]
+        clock = {"first_slot": first_slot, "control": {"k2": 4 - first_slot}}
+        frame = {"carrier": carrier | clock, "radio": GRANTS["radio"]}
+        answer = client.grants(**frame, users=users, services=waiting)
+        return sum(grant.blocks for grant in answer.grants if first_slot + grant.slot == 4)
+
+    with mtwf.connect(in_process=True) as client, mtwf.connect(in_process=True) as forgetful:
+        first = blocks_in_slot_4(client, 0, "a")
+        assert first + blocks_in_slot_4(forgetful, 2, "b") > 51
+        assert first + blocks_in_slot_4(client, 2, "b") <= 51
+        assert ("a", 4) in {(booking["user"], booking["slot"]) for booking in client.booked}
