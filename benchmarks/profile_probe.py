@@ -6,6 +6,7 @@ Each line of input asks for one round, and gets a line of JSON: each stage's tim
 import collections
 import contextlib
 import gc
+import inspect
 import json
 import sys
 import time
@@ -20,7 +21,7 @@ from service import operations
 from service.lab.emulator.comparison import run_scheduler
 from service.lab.own_service import own_service
 from service.settings import Limits
-from service.wire import decoding
+from service.wire import decoding, state
 from service.workers import runner
 from service.workers.job import Job
 
@@ -34,12 +35,14 @@ def recorded_frames(users, frames):
 
 def stage_of(function):
     """By a function's module and name, so that the stages mean the same in every checkout."""
-    module, name = getattr(function, "__module__", None) or "", getattr(function, "__name__", "")
+    if not inspect.isfunction(function):
+        return None
+    module, name = function.__module__, function.__name__
     if module == decoding.__name__ and name.startswith("decode"):
         return "reading"
     if name == "_to_json" or (module.startswith("service.wire") and name.endswith("answer")):
         return "writing"
-    return "state" if module == "service.wire.state" else None
+    return "state" if name in ("to_history", "to_text", "to_state_keys") else None
 
 
 @contextlib.contextmanager
@@ -53,7 +56,8 @@ def timing(spent_s):
 
         return call
 
-    callers = filter(None, (operations, runner, sys.modules.get("service.wire.reading")))
+    callers = [operations, runner, *filter(inspect.isclass, vars(state).values())]
+    callers += filter(None, [sys.modules.get("service.wire.reading")])
     found = [(m, name, f) for m in callers for name, f in vars(m).items() if stage_of(f)]
     for module, name, function in found:
         setattr(module, name, timed(function, stage_of(function)))

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import json
 import sys
 from collections.abc import Iterable, Iterator
@@ -37,12 +38,24 @@ def sealing(route: str) -> Iterator[None]:
     """Call the route's kernels in this block. Other processes wait, to spare them the same work."""
     with _lock(route):
         if not is_sealed(route):
-            yield
+            with _rare_collections():
+                yield
             own = with_imports(_sources(route))
             files = [name for name, source in files_in_use.items() if source in own]
             kernel_cache.write(seal_name(route), json.dumps(files).encode())
             return
     yield
+
+
+@contextlib.contextmanager
+def _rare_collections() -> Iterator[None]:
+    """The compiler makes many objects that live on, and would spend a tenth of its time on them."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 @contextlib.contextmanager
