@@ -11,18 +11,21 @@ from service.client import LocalClient
 from service.lab.day.site_day import sets_of_cells, site_day
 from service.lab.emulator.comparison import run_scheduler
 from service.lab.experiments.site import site_carriers
+from service.lab.experiments.site_cells import Dial
 from service.lab.experiments.spec import DaySpec
 from service.workers.cores import usable_cores
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 RUN_S = 20.0
-LOSSES = (0.3, 0.8)  # The second lets the larger carrier go off.
+LOSSES = (0.3, 0.85)  # The second lets the larger carrier go off.
 
 
 def long_run(cell, place, load, dial):
     """Poisson's downloads, as `mtwf emulate --load` draws them, and other ones for each period."""
     conditions = replace(cell.conditions, seed=cell.conditions.seed + 1 + place)
-    cell = replace(cell, conditions=conditions, spec=replace(cell.spec, load=load)).with_dial(dial)
+    cell = replace(cell, conditions=conditions, spec=replace(cell.spec, load=load)).with_dial(
+        Dial(**dial)
+    )
     outcome = run_scheduler(cell.experiment(), "grants", LocalClient())
     return outcome.supply.bs_w, outcome.supply.floor_w
 

@@ -9,6 +9,7 @@ from service.cli.main import main
 from service.lab.day.hours import Layout, plan_hour
 from service.lab.day.loads import Period
 from service.lab.day.runs import Curve, Point
+from service.lab.experiments.site_cells import Dial
 from tests.lab.test_sites import SITE, edited
 
 
@@ -22,10 +23,18 @@ def line(idle_w, rate_bps, sleep_w=0.0, satisfied=1.0):
     )
 
 
+def losses(hour):
+    return {name: dial["max_throughput_loss"] for name, dial in hour.dials.items()}
+
+
 def layouts(satisfied=1.0):
     """Two equal carriers. The dial 0 loses a tenth and saves 10 W; 0.5 loses 0.4 and saves 30 W."""
     own = {None: line(200, 100), 0: line(190, 90, 8), 0.5: line(170, 60, 25, satisfied)}
-    curves = {(name, dial): curve for name in "ab" for dial, curve in own.items()}
+    curves = {
+        (name, None if loss is None else Dial(loss, 0)): curve
+        for name in "ab"
+        for loss, curve in own.items()
+    }
     return [Layout(("a", "b"), (1, 1), (0, 0), 0, curves), Layout(("a",), (1,), (0,), 70, curves)]
 
 
@@ -43,7 +52,7 @@ def test_an_hour_draws_least_within_its_loss_or_else_loses_least(
     load, allowed, dials, supply_w, loss
 ):
     hour = plan_hour(Period(0, 24, load), layouts(), allowed)
-    assert (hour.dials, hour.keeps_loss) == (dials, loss <= allowed)
+    assert (losses(hour), hour.keeps_loss) == (dials, loss <= allowed)
     assert (hour.supply_w, hour.throughput_loss) == pytest.approx((supply_w, loss))
 
 
@@ -53,7 +62,7 @@ def test_a_saving_is_split_by_its_causes():
 
 
 def test_no_setting_saves_by_leaving_users_unsatisfied():
-    assert plan_hour(Period(0, 24, 0.1), layouts(satisfied=0.8), 0.9).dials == {"a": 0}
+    assert losses(plan_hour(Period(0, 24, 0.1), layouts(satisfied=0.8), 0.9)) == {"a": 0}
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ import numpy as np
 from service.lab.day.loads import Period
 from service.lab.day.runs import HIGHEST_LOAD, Curve, Point
 from service.lab.emulator.tuning import SATISFIED_SHARE
+from service.lab.experiments.site_cells import Dial
 
 SAVINGS = ("sleep", "muting", "power", "shutdown")
 
@@ -21,7 +22,7 @@ class Layout(NamedTuple):
     capacities_bps: tuple[float, ...]
     backgrounds: tuple[float, ...]  # Each one's load without downloads.
     off_w: float  # Of the others.
-    curves: dict[tuple[str, float | None], Curve]  # By carrier and dial.
+    curves: dict[tuple[str, Dial | None], Curve]  # By carrier and dial.
 
     def load(self, traffic_bps: float) -> float:
         """With so many downloads."""
@@ -31,7 +32,7 @@ class Layout(NamedTuple):
     def traffic_bps(self, load: float) -> float:
         return max(min(load, HIGHEST_LOAD) - self.load(0), 0) * sum(self.capacities_bps)
 
-    def point(self, traffic_bps: float, dials: Sequence[float | None] = ()) -> Point:
+    def point(self, traffic_bps: float, dials: Sequence[Dial | None] = ()) -> Point:
         """Of the whole site. Without dials, under proportional fair."""
         load, keys = self.load(traffic_bps), itertools.zip_longest(self.names, dials)
         points = np.array([self.curves[key].at(load) for key in keys])
@@ -46,7 +47,7 @@ class Layout(NamedTuple):
             satisfied_share=mean.satisfied_share,
         )
 
-    def dials(self) -> Iterator[tuple[float, ...]]:
+    def dials(self) -> Iterator[tuple[Dial, ...]]:
         measured = (
             [d for n, d in self.curves if n == name and d is not None] for name in self.names
         )
@@ -72,7 +73,7 @@ class Hour:
     keeps_loss: bool
     satisfied_share: float
     breaks_rules: bool  # In a run that its figures rest on.
-    dials: dict[str, float]  # Each carrier's `max_throughput_loss`.
+    dials: dict[str, dict[str, float]]  # By carrier, as fields of its `supply`.
     saved_w: dict[str, float]
 
 
@@ -85,7 +86,7 @@ def plan_hour(period: Period, layouts: Sequence[Layout], max_loss: float) -> Hou
     def loss(point: Point) -> float:
         return 1 - point.download_bps / baseline.download_bps
 
-    def rank(choice: tuple[Point, Layout, tuple[float, ...]]) -> tuple[float, ...]:
+    def rank(choice: tuple[Point, Layout, tuple[Dial, ...]]) -> tuple[float, ...]:
         point, enough = choice[0], SATISFIED_SHARE * baseline.satisfied_share
         return -min(point.satisfied_share, enough), max(loss(point), max_loss), point.supply_w
 
@@ -116,6 +117,6 @@ def plan_hour(period: Period, layouts: Sequence[Layout], max_loss: float) -> Hou
         loss(point) <= max_loss,
         point.satisfied_share,
         point.violation_frames > 0,
-        dict(zip(layout.names, dials, strict=True)),
+        {name: dial._asdict() for name, dial in zip(layout.names, dials, strict=True)},
         dict(zip(SAVINGS, (point.sleep_w, point.muting_w, power_w, shutdown_w), strict=True)),
     )

@@ -10,11 +10,12 @@ from service.client import connect
 from service.errors import InvalidRequestError
 from service.lab.emulator.comparison import run_scheduler
 from service.lab.emulator.slotted.building import with_downloads
-from service.lab.experiments.site_cells import SiteCell, site_traffic
+from service.lab.experiments.site_cells import Dial, SiteCell, site_traffic
 from service.lab.presets import FILE_KIND
 
 BASELINE = "proportional-fair"
 MOST_LOADS = 4  # That are run for each curve, besides that of no download.
+LONGEST_DELAY_S = 0.1
 HIGHEST_LOAD = 0.9  # Above it, queues grow for longer than a run lasts.
 
 
@@ -33,7 +34,7 @@ class Point(NamedTuple):
 
 class Run(NamedTuple):
     cell: SiteCell
-    dial: float | None  # The `max_throughput_loss` of /grants; None for proportional fair.
+    dial: Dial | None  # Of /grants; None for proportional fair.
     files: int  # Of each user.
     load: float
 
@@ -71,6 +72,13 @@ def loads_to_run(
         files: background + files * file_load
         for files in (0, *np.round(counts**2).astype(int).tolist())
     }
+
+
+def dials_to_run(cell: SiteCell, fair: Curve, max_loss: float) -> list[Dial]:
+    """/grants may spend the loss on sending slowly, on the delay that lets it sleep, or on both."""
+    transfer_s = cell.file_bits / fair.at(0).download_bps
+    delay_s = min(transfer_s * max_loss / (1 - max_loss), LONGEST_DELAY_S)
+    return sorted({Dial(loss, added_s) for loss in (0.0, max_loss) for added_s in (0.0, delay_s)})
 
 
 def measure(run: Run, url: str | None) -> Point:

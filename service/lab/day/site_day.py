@@ -12,13 +12,22 @@ from service.errors import InvalidRequestError
 from service.lab.day.hours import SAVINGS, Hour, Layout, plan_hour
 from service.lab.day.loads import read_day
 from service.lab.day.report import day_report
-from service.lab.day.runs import HIGHEST_LOAD, Curve, Point, Run, loads_to_run, measure
+from service.lab.day.runs import (
+    HIGHEST_LOAD,
+    Curve,
+    Point,
+    Run,
+    dials_to_run,
+    loads_to_run,
+    measure,
+)
 from service.lab.emulator.experiment import Conditions
 from service.lab.emulator.result import Emulation
 from service.lab.executors import run_all
 from service.lab.experiments.cell_spec import OwnCellSpec
 from service.lab.experiments.site import SiteCarrier, site_carriers
 from service.lab.experiments.site_cells import (
+    Dial,
     SiteCell,
     site_cells,
     site_supplies,
@@ -30,8 +39,7 @@ from service.lab.sources import note, short_name
 from service.lab.text import si
 from service.settings import Settings
 
-MAX_LOSS, RUN_S, FRAME_SLOTS = 0.3, 10.0, 5
-DIAL_SHARES = (0, 0.5, 1)  # Of the loss that is allowed. Frames and shutdown use some of it up.
+MAX_LOSS, RUN_S, FRAME_SLOTS = 0.3, 8.0, 5
 OWN_CHANNEL_FLAGS = [name for name in vars(OwnCellSpec) if name in OwnCellSpec.flags()]
 
 Cells = tuple[SiteCell, ...]
@@ -48,11 +56,11 @@ def site_day(day: DaySpec) -> Emulation:
         day.output.mkdir(parents=True, exist_ok=True)
     layouts = [_layout(cells, carriers) for cells in sets]
     rates_bps = [layouts[0].traffic_bps(period.load) for period in periods]
-    _measure(day, [*zip(sets, layouts, strict=True)], rates_bps, [None])
+    _measure(day, [*zip(sets, layouts, strict=True)], rates_bps)
     # A set that loses too much even under proportional fair is not worth the runs of /grants.
     losses = [_least_loss(layout, layouts[0], rates_bps) for layout in layouts]
     tried = [(sets[i], layouts[i]) for i, loss in enumerate(losses) if loss <= max_loss]
-    _measure(day, tried, rates_bps, sorted({share * max_loss for share in DIAL_SHARES}))
+    _measure(day, tried, rates_bps, max_loss)
     hours = [plan_hour(period, layouts, max_loss) for period in periods]
     results = _totals(hours) | {
         "max_throughput_loss": max_loss,
@@ -95,9 +103,9 @@ def _measure(
     day: DaySpec,
     sets: Sequence[tuple[Cells, Layout]],
     rates_bps: Sequence[float],
-    dials: Sequence[float | None],
+    max_loss: float | None = None,
 ) -> None:
-    """Gives each layout its curves at these dials."""
+    """Gives each layout its curves: of proportional fair, or with `max_loss` of /grants."""
     runs, homes = [], []
     for place, (cells, layout) in enumerate(sets):
         loads = [layout.load(rate_bps) for rate_bps in rates_bps]
@@ -105,10 +113,13 @@ def _measure(
             cells, layout.capacities_bps, layout.backgrounds, strict=True
         ):
             spanned = loads_to_run(cell, bps, background, loads).items()
+            dials: Sequence[Dial | None] = [None]
+            if max_loss is not None:
+                dials = dials_to_run(cell, layout.curves[cell.carrier.name, None], max_loss)
             for dial, (files, load) in itertools.product(dials, spanned):
                 runs.append((Run(cell, dial, files, load), day.url))
                 homes.append((place, cell.carrier.name, dial))
-    points = collections.defaultdict[tuple[int, str, float | None], list[Point]](list)
+    points = collections.defaultdict[tuple[int, str, Dial | None], list[Point]](list)
     results = run_all(measure, runs, day.dask_scheduler or Settings().dask_scheduler, unit="run")
     with contextlib.closing(results):
         for index, point in results:

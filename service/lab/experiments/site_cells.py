@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -25,6 +25,11 @@ from service.wire.limits import enforce
 LOADED_USERS = 10  # For each carrier, where downloads are spread over users that are not given.
 DOPPLER_AT_HZ = 3.5e9
 SEEDS_APART = 2**32  # Between carriers, so that no run of a sweep repeats another's draws.
+
+
+class Dial(NamedTuple):
+    max_throughput_loss: float
+    max_added_delay_s: float
 
 
 @dataclass(frozen=True)
@@ -77,11 +82,9 @@ class SiteCell:
     def background_load(self) -> float:
         return background_load(*self._standing(), self.conditions, site_traffic(self.spec))
 
-    def with_dial(self, loss: float | None) -> Self:
-        """Downloads may then lose this share of their throughput, and no time besides."""
+    def with_dial(self, dial: Dial | None) -> Self:
         assert self.conditions.supply is not None
-        dial = {"max_throughput_loss": loss, "max_added_delay_s": 0.0}
-        supply = self.conditions.supply.supply.model_copy(update=dial)
+        supply = self.conditions.supply.supply.model_copy(update=dial._asdict() if dial else {})
         profile = self.conditions.supply._replace(supply=supply)
         return replace(self, conditions=replace(self.conditions, supply=profile))
 

@@ -197,7 +197,7 @@ class DaySpec(SupplySpec, SiteSpec, OwnCellSpec):
         "FILE|HOURS:USERS",
         is_list=True,
     )
-    frames: int = number(int, 1, 10**7, "a run's length, in 10 ms; 1000 for a site", default=300)
+    frames: int = number(int, 1, 10**7, "a run's length, in 10 ms; 800 for a site", default=300)
     frame_s: float | None = number(float, 1e-6, 1, "for a site: of /grants (default: five slots)")
     url: str | None = flag(str, "ask this service instead of solving in this process", "URL")
     dask_scheduler: str | None = flag(str, "for a site: run there", "ADDRESS")
