@@ -32,3 +32,15 @@ def test_the_example_adds_an_nr_scheduler_that_keeps_the_rules():
     _, theirs = runpy.run_path(str(ROOT / "examples/own_nr_scheduler.py"))["result"].rows()
     assert (theirs["scheduler"], theirs["violation_frames"]) == ("longest_queue", 0)
     assert theirs["satisfied_users"] > 0
+
+
+@pytest.mark.parametrize(
+    ("fault", "right"), [({"block_bits": 40}, "but 32"), ({"power_w": 9}, "0.1 to 1 W")]
+)
+def test_a_violation_states_the_right_value(fault, right):
+    grant = {"slot": 0, "user": "ue0", "direction": "downlink", "first_block": 0, "blocks": 1}
+    grant |= {"mcs": 0, "block_bits": 32, "power_w": 1}
+    cell = {"preset": "nr", "subcarriers": 20, "frames": 1}
+    (row,) = lab.emulate(**cell, schedulers=lambda _: {"grants": [grant | fault]}).rows()
+    (message,) = (text for name, text in row.items() if name.endswith(".first"))
+    assert right in message

@@ -99,7 +99,7 @@ def test_a_loss_that_cannot_be_kept_is_named(day):
     found = lab.energy(SITE, day=day, **flags, max_throughput_loss=0)
     assert not any(row["keeps_loss"] for row in found.rows())
     assert "No setting keeps the loss of throughput within 0 %" in str(found)
-    assert "high stays on" in str(found)
+    assert "'high' stays on" in str(found)
 
 
 def test_the_benchmark_sets_the_day_beside_longer_runs(day):

@@ -54,7 +54,8 @@ def day_report(results: Results, hours: Sequence[Hour]) -> Report:
         ]
         for hour in hours
     ]
-    header = ["from", "carriers on", "load", "supply", "baseline", "downloads", "baseline", "loss"]
+    header = ["from", "carriers on", "load", "supply", "baseline's supply"]
+    header += ["downloads", "baseline's downloads", "loss"]
     missed = {row for row, hour in enumerate(hours) if not hour.keeps_loss}
     fold = f"All {len(rows)} periods" * (len(rows) > MOST_PERIODS_SHOWN)
     parts: list[Part] = [
@@ -81,19 +82,25 @@ def _conclusion(results: Results, hours: Sequence[Hour]) -> str:
             f"fair: {_change(kwh / baseline_kwh, 1)}. Downloads run at {si(ours_bps, 'bit/s', 3)} "
             f"against {si(theirs_bps, 'bit/s', 3)}: {_change(ours_bps / theirs_bps, 0)}. "
             f"With all carriers on, the floor is {results['floor_kwh_per_day']:.1f} kWh.",
-            *(_shutdown(own, hours) for own in results["carriers"] if own["off_w"] is not None),
+            *(
+                _shutdown(own, hours, results["max_throughput_loss"])
+                for own in results["carriers"]
+                if own["off_w"] is not None
+            ),
         ]
     )
 
 
-def _shutdown(carrier: Results, hours: Sequence[Hour]) -> str:
+def _shutdown(carrier: Results, hours: Sequence[Hour], allowed: float) -> str:
     name, loss = carrier["name"], carrier["least_loss_when_off"]
     if spans := _spans(hours, [name not in hour.carriers_on for hour in hours]):
-        return f"The carrier {name} can be off for {carrier['hours_off']:g} hours: {spans}."
+        return f"The carrier '{name}' can be off for {carrier['hours_off']:g} hours: {spans}."
     if loss is None:
-        return f"The carrier {name} stays on: the others cannot carry its traffic."
+        return f"The carrier '{name}' stays on: the others cannot carry its traffic."
+    if loss <= allowed:
+        return f"The carrier '{name}' stays on: without it, no setting saves within that loss."
     return (
-        f"The carrier {name} stays on: even in the best hour, and under proportional fair, its "
+        f"The carrier '{name}' stays on: even in the best hour, and under proportional fair, its "
         f"shutdown would cost {_percent(loss)} of the throughput."
     )
 

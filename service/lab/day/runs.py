@@ -15,6 +15,7 @@ from service.lab.presets import FILE_KIND
 
 BASELINE = "proportional-fair"
 MOST_LOADS = 4  # That are run for each curve, besides that of no download.
+COARSEST_LOAD, FEWEST_FILES = 0.05, 4
 LONGEST_DELAY_S = 0.1
 HIGHEST_LOAD = 0.9  # Above it, queues grow for longer than a run lasts.
 
@@ -35,7 +36,7 @@ class Point(NamedTuple):
 class Run(NamedTuple):
     cell: SiteCell
     dial: Dial | None  # Of /grants; None for proportional fair.
-    files: int  # Of each user.
+    files: float  # Of each user.
     load: float
 
 
@@ -53,25 +54,22 @@ class Curve:
 
 def loads_to_run(
     cell: SiteCell, capacity_bps: float, background: float, loads: Sequence[float]
-) -> dict[int, float]:
+) -> dict[float, float]:
     """By each user's number of downloads. They span `loads`, more densely at the light end."""
     services = len(cell.users) * site_traffic(cell.spec).count(FILE_KIND)
     file_load = services * cell.file_bits / (capacity_bps * cell.conditions.run_s)
-    if file_load > HIGHEST_LOAD:
+    if FEWEST_FILES * file_load / services > HIGHEST_LOAD:
         raise InvalidRequestError(
-            f"{cell.carrier.name} cannot carry a download for each user within one run; "
-            "raise --frames"
+            f"{cell.carrier.name} cannot carry {FEWEST_FILES} downloads in one run; raise --frames"
         )
+    # Whole numbers for each user, unless they are too coarse.
+    step = 1 if file_load <= COARSEST_LOAD else 1 / services
     least, most = (
-        (min(load, HIGHEST_LOAD) - background) / file_load for load in (min(loads), max(loads))
+        max((min(load, HIGHEST_LOAD) - background) / file_load, FEWEST_FILES / services) / step
+        for load in (min(loads), max(loads))
     )
-    counts = np.linspace(
-        max(math.floor(least), 1) ** 0.5, max(math.ceil(most), 1) ** 0.5, MOST_LOADS
-    )
-    return {
-        files: background + files * file_load
-        for files in (0, *np.round(counts**2).astype(int).tolist())
-    }
+    roots = np.linspace(max(math.floor(least), 1) ** 0.5, math.ceil(most) ** 0.5, MOST_LOADS)
+    return {files: background + files * file_load for files in (0, *step * np.round(roots**2))}
 
 
 def dials_to_run(cell: SiteCell, fair: Curve, max_loss: float) -> list[Dial]:

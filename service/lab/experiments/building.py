@@ -131,7 +131,7 @@ def _site(spec: ExperimentSpec, conditions: Conditions) -> Built:
 
 
 def _fading_setting(model: str, doppler_hz: Sequence[float]) -> str:
-    return f"{model.upper()} at {', '.join(f'{hz:g}' for hz in doppler_hz)} Hz Doppler"
+    return f"{model.upper()} at {', '.join(f'{round(hz, 1):g}' for hz in doppler_hz)} Hz Doppler"
 
 
 def _link_setting(mcs_table: int, target_bler: float, conditions: Conditions) -> str:

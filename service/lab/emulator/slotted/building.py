@@ -81,14 +81,21 @@ def slotted_experiment(
     return replace(experiment, problem=problem, slotted=slotted, steps_per_frame=slots)
 
 
-def with_downloads(experiment: Experiment, files: int, file_bits: float) -> Experiment:
-    """Each user gets so many, at Poisson's times. Chance in their number would fade only slowly."""
+def with_downloads(experiment: Experiment, files: float, file_bits: float) -> Experiment:
+    """Each user gets so many, at Poisson's times. Chance in their number would fade only slowly.
+
+    A fraction is dealt evenly, from the weakest user to the strongest.
+    """
+    assert experiment.slotted is not None
     arrivals, conditions = list(experiment.arrivals), experiment.conditions
-    for service, kind in enumerate(experiment.kinds):
-        if kind == FILE_KIND:
-            rng = np.random.default_rng([conditions.seed, service, files])
-            time_s = np.sort(rng.uniform(0, conditions.run_s, files))
-            arrivals[2 * service] = Arrivals(time_s, np.full(files, math.ceil(file_bits), float))
+    sinr = experiment.slotted.links.sinr[0].mean(axis=1)
+    services = [service for service, kind in enumerate(experiment.kinds) if kind == FILE_KIND]
+    services.sort(key=lambda service: sinr[experiment.problem.services[service].user])
+    counts = np.diff(np.floor(files * np.arange(len(services) + 1) + 0.5)).astype(int)
+    for service, count in zip(services, counts, strict=True):
+        rng = np.random.default_rng([conditions.seed, service, count])
+        time_s = np.sort(rng.uniform(0, conditions.run_s, count))
+        arrivals[2 * service] = Arrivals(time_s, np.full(count, math.ceil(file_bits), float))
     return replace(experiment, arrivals=arrivals)
 
 

@@ -84,11 +84,14 @@ class SlotBySlot(WireScheduler):
                 require(is_same, "bad_grant", f"{grant.repeat} is no such block to repeat")
                 continue
             sizes = self._cell.formats[self._cell.carrier.slots[grant.slot]].block_bits
+            message = f"mcs is {grant.mcs}, but must be 0 to {len(sizes) - 1}"
+            require(0 <= grant.mcs < len(sizes), "bad_grant", message)
+            right = int(sizes[grant.mcs, grant.blocks])
             require(
-                0 <= grant.mcs < len(sizes)
-                and 0 < grant.block_bits == sizes[grant.mcs, grant.blocks],
+                0 < grant.block_bits == right,
                 "bad_grant",
-                f"MCS {grant.mcs} on {grant.blocks} blocks does not hold {grant.block_bits} bits",
+                f"MCS {grant.mcs} on {grant.blocks} blocks does not hold {grant.block_bits} bits"
+                + (f", but {right}" if right else ": its code rate would be above 0.95"),
             )
             room_bits[grant.flow] += grant.block_bits
         self._check_room(common["taken_bits"], room_bits)
@@ -119,7 +122,8 @@ class SlotBySlot(WireScheduler):
             and 0 < grant.power_w < np.inf
             and not given.get("groups"),
             "out_of_range",
-            "a grant's slot, blocks, relay or power is not the cell's to use",
+            f"a grant needs a slot below {len(carrier.slots)}, contiguous blocks below "
+            f"{carrier.resource_blocks}, no relay or one below {relays}, and some power",
         )
         is_in_its_slot = self._cell.slot_direction[grant.slot] == grant.flow % 2
         require(is_in_its_slot, "bad_grant", f"slot {grant.slot} is of the other direction")
@@ -127,7 +131,10 @@ class SlotBySlot(WireScheduler):
         least_w = even_w * 10 ** (-carrier.power_range_db / 10) * (1 - DENSITY_ROUNDING)
         is_in_range = grant.flow % 2 or least_w <= grant.power_w <= even_w * (1 + DENSITY_ROUNDING)
         require(
-            is_in_range, "power_cap", "a downlink grant's density is out of the carrier's range"
+            is_in_range,
+            "power_cap",
+            f"a downlink grant of {grant.blocks} blocks has {grant.power_w:.7g} W, but must have "
+            f"{least_w:.5g} to {even_w:.5g} W",
         )
         return grant
 
