@@ -19,6 +19,7 @@ class Duty(NamedTuple):
     symbols: int
     power_w: float  # What the node radiates for it, during those symbols.
     is_new: bool  # Decided in this frame, and not a signal or an earlier frame's booking.
+    user: str | None = None
 
     @property
     def is_sent(self):
@@ -85,10 +86,11 @@ def assert_the_right_relays_forward(frame, answer):
         sinrs = {
             p.get("relay"): reports.reported(frame, p, "downlink").mean() for p in user["paths"]
         }
-        if sinrs.pop(None, 0) >= reports.LEAST_SINR * (1 - TOLERANCE) or not sinrs:
+        ranks = {path.get("relay"): reports.rank(path, "downlink") for path in user["paths"]}
+        direct = sinrs.pop(None, 0) * ranks.get(None, 1)  # A signal has one layer.
+        if direct >= reports.LEAST_SINR * (1 - TOLERANCE) or not sinrs:
             continue
         # The strongest may be judged by one layer of its rank, or by all of them together.
-        ranks = {path.get("relay"): reports.rank(path, "downlink") for path in user["paths"]}
         strongest = set()
         for strength in (sinrs, {relay: sinr * ranks[relay] for relay, sinr in sinrs.items()}):
             least = max(strength.values()) / linear(0.05)
@@ -99,8 +101,10 @@ def assert_the_right_relays_forward(frame, answer):
 
 
 def _along_path(frame, entry, kind, symbols, is_new):
-    nodes = [BS, ("user", entry["user"]), ("relay", entry.get("relay"))]
-    duty = Duty(BS, entry["slot"], kind, entry["direction"], symbols, 0, is_new)
+    """For a user that has left, only the base station still listens."""
+    user = entry["user"]
+    nodes = [BS, ("user", user), ("relay", entry.get("relay"))] if user in frame.users else [BS]
+    duty = Duty(BS, entry["slot"], kind, entry["direction"], symbols, 0, is_new, user)
     for node in (node for node in nodes if node in frame.nodes):
         own, power_w = duty._replace(node=node), entry.get("power_w", 0)
         if node[0] == "relay":

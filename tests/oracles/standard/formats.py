@@ -53,7 +53,7 @@ def _assert_size_holds(frame, grant):
     elements = frame.elements(grant["slot"])
     derived = nr.block_bits(frame.table, mcs, blocks, elements, layers)
     rate = nr.code_rate(frame.table, mcs, grant["block_bits"], elements * blocks * layers)
-    assert rate <= 0.95, "a size that no code rate carries"
+    assert 100 * rate <= 95, "a size that no code rate carries"
     if "retransmission" not in grant:
         assert (grant["block_bits"], grant.get("reserved_mcs")) == (derived, None), "wrong size"
         assert derived > frame.header_bits, "no room for the headers"

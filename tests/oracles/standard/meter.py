@@ -39,7 +39,8 @@ def _above_idle_w(frame, node, duties, share):
     cap_w = share * frame.cap_w(node)
     data_w = sum(duty.power_w for duty in duties if duty.kind == "data")
     signals_w = sum(d.power_w * d.symbols / SYMBOLS for d in duties if d.kind == "signal")
-    if mean_w := min(data_w, cap_w) + signals_w:
+    if mean_w := data_w + signals_w:
+        mean_w = min(mean_w, sending * cap_w) if kind == "relay" else mean_w
         efficiency = own.get("efficiency", frame.radio.get(f"{kind}_efficiency", 1))
         load = (mean_w / sending / cap_w) ** own.get("amplifier_exponent", 1)
         draw_w += sending * cap_w / efficiency * load

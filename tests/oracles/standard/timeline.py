@@ -14,7 +14,7 @@ class Timeline:
     """Slots here are running numbers."""
 
     def __init__(self):
-        self.work = collections.defaultdict(set)  # By node.
+        self.work = collections.defaultdict(set)  # By node: slots, each with its user.
         self.sleeps = collections.defaultdict(list)  # By node: ranges of slots.
         self.uplinks = collections.defaultdict(list)  # By slot: users and their blocks.
         self.results = collections.defaultdict(list)  # By link: when each process is free again.
@@ -36,7 +36,7 @@ class Timeline:
         for duty in all_duties(frame, answer):
             # A repeater may have gone to sleep before a user came to depend on it.
             if duty.is_new or (duty.kind, duty.node) == ("signal", BS):
-                self.work[duty.node].add(first_slot + duty.slot)
+                self.work[duty.node].add((first_slot + duty.slot, duty.user))
         for sleep in answer.get("sleep", ()):
             slots = frame.slots_touched(sleep["start_s"], sleep["start_s"] + sleep["duration_s"])
             self.sleeps[node_of(sleep)].append(
@@ -44,7 +44,12 @@ class Timeline:
             )
         for node, sleeps in self.sleeps.items():
             sleeps[:] = [slots for slots in sleeps if slots.stop > first_slot]
-            self.work[node] = work = {slot for slot in self.work[node] if slot >= first_slot}
+            self.work[node] = {
+                (slot, user)
+                for slot, user in self.work[node]
+                if slot >= first_slot and (node[0] != "relay" or user in frame.users)
+            }
+            work = [slot for slot, _ in self.work[node]]
             assert not any(n in slots for slots in sleeps for n in work), f"{node} sleeps at work"
 
     def _follow_antennas(self, frame, answer, first_slot):
