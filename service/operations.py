@@ -27,7 +27,7 @@ from service.wire.grants import GRANTS_STATE, to_standard_frame, to_state_keys
 from service.wire.grants_answer import to_grants_answer
 from service.wire.options import to_settings, unused_fields
 from service.wire.scenario import to_allocation, to_problem, unused_delay_targets
-from service.wire.schedules import SCHEDULE_STATE, to_frame, to_schedule_answer
+from service.wire.schedules import SCHEDULE_STATE, to_frame, to_schedule_answer, unused_margins
 from service.wire.state import to_keys
 
 SCHEDULE_GAP = 0.01  # A schedule that is proved this near counts as gap_reached.
@@ -110,7 +110,7 @@ def schedule(
     solve_time_s = time.perf_counter() - started_s
 
     answer = to_schedule_answer(request, frame, waiting, users, planned)
-    warnings += model.implausible_power(answer["total_power_w"])
+    warnings += model.implausible_power(answer["total_power_w"]) + unused_margins(users, planned)
     answer |= _frame_fields(
         SCHEDULE_STATE.to_text(history, keys), warnings, solve_time_s, planned.is_cut_short
     )

@@ -6,13 +6,20 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from service.numerics.arrays import Floats, Ints
+from service.numerics.arrays import Bools, Floats, Ints
 from service.numerics.clock import OutOfTime
+from service.scheduling import tuning
 from service.scheduling.multiplexing import find_causes, multiplex
 from service.scheduling.network import Allocator, Carried, LinkCosts
 from service.scheduling.policy.admission import Admission, admit
 from service.scheduling.policy.history import History, note_frame
-from service.scheduling.policy.needs import Needs, Timing, find_needs, note_guarantees
+from service.scheduling.policy.needs import (
+    Needs,
+    Timing,
+    find_needs,
+    note_guarantees,
+    overdue_best_effort,
+)
 from service.scheduling.policy.prices import expected_prices, note_prices
 from service.scheduling.policy.utility import find_demand
 from service.scheduling.queues import Cause, Queues, only
@@ -74,8 +81,9 @@ class Scheduler(Generic[Allocation]):
         note_frame(history, frame_s, nothing, nothing)
         needs = find_needs(queues, history.owed_bits, self.timing)
         note_guarantees(history.owed_bits, queues, needs, np.zeros(len(queues.link)), frame_s)
+        is_missed = (needs.due_bits > 0) | overdue_best_effort(queues, needs)
         late = np.where(needs.late_bits > 0, Cause.TOO_LATE, Cause.NONE)
-        return np.where(needs.due_bits > 0, Cause.ASLEEP, late).astype(np.int32)
+        return np.where(is_missed, Cause.ASLEEP, late).astype(np.int32)
 
     def _run_stages(self, queues: Queues, owed_bits: Floats) -> Outcome[Allocation]:
         history = self.history
@@ -91,6 +99,7 @@ class Scheduler(Generic[Allocation]):
         costs = allocator.costs
         order = np.lexsort((needs.frames_left, needs.rank, queues.link)).astype(np.int32)
         admission = admit(queues.link, order, needs, costs)
+        needs = needs._replace(shared_bits=admission.shared_bits)
         prices = expected_prices(history, costs, backlog.likely_bits), history.best_effort_bits
         demand = find_demand(queues, needs, admission, costs, *prices, self.timing.frame_s)
 
@@ -101,24 +110,45 @@ class Scheduler(Generic[Allocation]):
         return Outcome(allocation, costs, backlog, needs, admission, taken_bits, causes)
 
     def _keep_priorities(self, queues: Queues, outcome: Outcome[Allocation]) -> Outcome[Allocation]:
-        """Prices rank the queues, but a search over whole resources can miss what they ask for.
-        So while due bits stay behind, try without the lowest rank, and then without the next."""
+        """Prices rank the queues, but a search over whole resources can miss what they ask for. So
+        where due bits stay behind, try without the lower ranks. Bisection finds the first rank
+        that does not fit, and a few of the next get a try as well."""
         needs, admission = outcome.needs, outcome.admission
         is_owed = (needs.due_bits > 0) & (admission.required_bits >= needs.due_bits)
-        tries, rank = [outcome], needs.rank.max(initial=0)
-        while (is_owed & (tries[-1].taken_bits < needs.due_bits) & (needs.rank < rank)).any():
-            if self.out_of_time():
-                break
-            is_kept = needs.rank < rank
+
+        def is_short(tried: Outcome[Allocation]) -> Bools:
+            return is_owed & (tried.taken_bits < needs.due_bits)
+
+        if not is_short(outcome).any():
+            return outcome
+        ranks, place = np.unique(needs.rank, return_inverse=True)
+        tries = {len(ranks) - 1: outcome}  # By the place of the lowest rank that is kept.
+
+        def fits(kept: int) -> bool:
+            is_kept = place <= kept
             fewer = self._run_stages(only(queues, is_kept), self.history.owed_bits[is_kept])
-            tries.append(self._extended(queues, outcome, fewer.allocation))
-            rank = needs.rank[is_kept].max()
-        best = tries.pop()
-        for fuller in reversed(tries):
-            is_met = fuller.taken_bits >= needs.due_bits
-            if (is_met | (best.taken_bits < needs.due_bits) | ~is_owed).all():
-                best = fuller
-        return best
+            tries[kept] = self._extended(queues, outcome, fewer.allocation)
+            return not (is_short(tries[kept]) & is_kept).any()
+
+        def fullest() -> Outcome[Allocation]:
+            best, *others = (tries[kept] for kept in sorted(tries))
+            for fuller in others:
+                best = best if (is_short(fuller) & ~is_short(best)).any() else fuller
+            return best
+
+        fitting, failing = -1, len(ranks) - 1
+        while failing - fitting > 1 and not self.out_of_time():
+            first_short = int(place[is_short(tries[failing])].min())
+            if first_short == failing:
+                break
+            kept = first_short if fitting < 0 else (fitting + failing) // 2
+            fitting, failing = (kept, failing) if fits(kept) else (fitting, kept)
+        for _ in range(tuning.FURTHER_RANKS):
+            untried = set(place[is_short(fullest())].tolist()) - tries.keys()
+            if not untried or self.out_of_time():
+                break
+            fits(min(untried))
+        return fullest()
 
     def _extended(
         self, queues: Queues, full: Outcome[Allocation], allocation: Allocation

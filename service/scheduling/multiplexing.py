@@ -5,8 +5,8 @@ import numpy as np
 from service.numerics.arrays import Floats, Ints
 from service.numerics.compiled import inline_kernel, kernel
 from service.scheduling.policy.admission import Admission
-from service.scheduling.policy.needs import Needs
-from service.scheduling.queues import BEST_EFFORT_DELAY_S, Cause, Queues
+from service.scheduling.policy.needs import Needs, overdue_best_effort
+from service.scheduling.queues import Cause, Queues
 
 
 @kernel
@@ -56,18 +56,19 @@ def find_causes(
     queues: Queues, needs: Needs, admission: Admission, taken_bits: Floats, limit: Ints
 ) -> Ints:
     """By queue: the Cause from the stage that gave up on it. `limit` is the allocator's."""
-    causes = admission.refusal.copy()
+    causes, has_waited_long = admission.refusal.copy(), overdue_best_effort(queues, needs)
     for queue, link in enumerate(queues.link):
-        taken, oldest_s = taken_bits[queue], queues.age_s[queues.first[queue]]
+        taken = taken_bits[queue]
+        is_guaranteed = queues.guaranteed_bps[queue] > 0 and admission.required_bits[queue] > 0
         is_short = taken < needs.due_bits[queue] or (
             taken < needs.steady_bits[queue]
-            and (admission.excess_bits[queue] > 0 or queues.guaranteed_bps[queue] > 0)
+            and (admission.excess_bits[queue] > 0 or admission.is_beyond[queue] or is_guaranteed)
         )
-        is_starved = taken == 0 < needs.shared_bits[queue] and oldest_s > BEST_EFFORT_DELAY_S
+        is_starved = taken == 0 and has_waited_long[queue]
         if causes[queue] == Cause.ASLEEP.value and needs.due_bits[queue] == 0:
             causes[queue] = Cause.NONE.value
         if causes[queue] == Cause.NONE.value:
-            if is_short or (is_starved and needs.late_bits[queue] == 0):
+            if is_short or is_starved:
                 causes[queue] = limit[link]
             elif needs.late_bits[queue] > 0:
                 causes[queue] = Cause.TOO_LATE.value

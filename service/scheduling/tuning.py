@@ -11,6 +11,8 @@ REPAYMENT_S = 0.1  # and a shortfall is made up well within it.
 HOPELESS_SHARE = 0.1  # Of its need. To carry less, a link would use up the caps for nothing.
 OPENING_NATS = 1.0  # A column is worth opening for about this much.
 WAITING_SHARE = 0.25  # Of a frame: the most that users too small for a column may put off.
+FURTHER_RANKS = 2  # After the first that does not fit: so many are tried without the lower ones.
+LOCKING_MARGIN = 2.0  # A smaller one rules out only links that are next to hopeless anyway.
 
 # The worth of bits.
 PRIORITY_STEP = math.log(1000)  # Between one rank and the next: more than links' costs differ,
@@ -56,15 +58,23 @@ MOST_SWEPT = 200_000  # Subcarriers in one pass: about a millisecond, after whic
 # Modem grants. Bits that would still be sent at a price this much higher are firm. To miss a few of
 # them makes a packet late, so it counts as missing this share.
 FIRM_RISE, LEAST_FIRM_MISS = 1.5, 0.15
+UNSENDABLE_CAPS = 4.0  # No choice of relays and SNRs brings a grant of so many caps within one.
 
 # Keeping the caps exactly.
 CAP_MARGIN = 0.003  # A weight that must rise aims this far below the cap.
 LARGEST_RISE = 0.6  # Less than a required segment, which would be dropped whole.
+FAR_EXCESS = 1.0  # A node that stays this far above its cap has to drop one, and takes more.
 REASSIGNING_RISE = 0.5  # After this, other subcarriers and relays may suit better.
 READY_REASSIGNMENTS = 4  # Each further one takes twice the rise, which bounds the work.
 PATIENT_ROUNDS, MOST_ROUNDS = 12, 60  # Nodes that pass a load back and forth need small steps.
 FULL_USE = 0.97  # Of a cap. While required bits stay behind, a priced node should reach this,
 MOST_EASINGS = 4  # in at most so many tries.
+MOST_EVEN_SPLIT_WORK = 40_000  # Subcarriers and links summed in one pass: about a millisecond.
+EVEN_SPLIT_PASSES = 4
+EVEN_SPLIT_TRUST = 0.9  # Of its rates, so that a link that only just fits still seeks better paths.
+NEAR_MISS = 0.7  # Of each link's bits. If an even split carries this much, better powers may do.
+HOPED_GAINS = 1.25, 1.0, 1.5, 0.8  # In SNR, of those powers: one for each of the tries.
+SETTLING_STEPS, SETTLED = 16, 0.02  # Of weights on fixed paths, until each cap is met this nearly.
 SLACK_SHARE = 0.03  # Of all that is drawn: what the unused parts of priced caps may be worth.
 
 # Sleep.
@@ -76,7 +86,10 @@ WHOLE_RATE = 0.99  # Of a link's. Relays that add less are within what the searc
 GREATEST_BURST_SNR = 1000.0  # A third of the rate is then 10 dB.
 SAMPLED_SUBCARRIERS = 16  # They show a path's mean to within about half a decibel.
 BETTER_WIDTH = 1.0  # Over a user's typical floors: the subcarriers that it is likely to get.
-WINDOW_STRETCHES = 1.25, 1.6, math.inf  # Of one that is too short. Mostly it is by little.
+WINDOW_STRETCHES = 1.25, 1.6, math.inf  # Of one that is too short.
+LEAST_STRETCH = (
+    1.04  # Mostly it is by little, so this plus the share of bits missed is tried first.
+)
 WINDOW_STEPS = 5  # Of dual prices. The energy hardly depends on the last of their precision.
 
 # Lost blocks. A packet spans up to ten of them, and 2 % of packets may be late.

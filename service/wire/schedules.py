@@ -10,6 +10,7 @@ from service.scheduling.two_way.sleeping import supply_j
 from service.settings import Limits
 from service.wire.answers import Document, to_node_power
 from service.wire.cell import NODE_KINDS, service_users, to_cell
+from service.wire.faults import excerpt
 from service.wire.motion import to_motion
 from service.wire.numerology import on_the_carrier, to_margins, to_modem
 from service.wire.queues import Waiting, to_queues, to_queues_answer
@@ -38,7 +39,9 @@ def to_frame(
     warnings += _unused_with_a_modem(request)
     supply = to_supply(request.supply, request.asleep, users, len(cell.bs_gain))
     budgets = to_budgets(request, owners, len(users.ids), request.frame_s, warnings)
-    frame = Frame(cell, request.frame_s, waiting.queues, modem, margin, supply, budgets, motion)
+    common_margin = 10 ** (request.modem.margin_db / 10) if request.modem else 1.0
+    given = cell, request.frame_s, waiting.queues, modem, margin, supply, budgets, motion
+    frame = Frame(*given, common_margin)
     return frame, waiting, users
 
 
@@ -60,6 +63,18 @@ def _unused_with_a_modem(request: ScheduleRequest) -> list[Finding]:
         ]
     message = f"with a modem, rates come from its tables; not used: {', '.join(names)}"
     return [Finding("field_not_used", message)] if names else []
+
+
+def unused_margins(users: UserIndex, schedule: Schedule) -> list[Finding]:
+    return [
+        Finding(
+            "field_not_used",
+            f"modem.link_margins: the {DIRECTIONS[link % 2]}_db of "
+            f"{excerpt(users.ids[link // 2]) if users.ids[link // 2] else 'the user'} would leave "
+            "it no grant, and so its outer loop no way back; this frame does without it",
+        )
+        for link in schedule.without_margin
+    ]
 
 
 def to_schedule_answer(

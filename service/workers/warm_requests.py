@@ -16,6 +16,7 @@ def warm_schedule() -> None:
     _run("schedule", SCHEDULE | {"services": [], "options": {"prove": False}})
     node = {"send_w": 1e-5, "receive_w": 1e-5, "idle_w": 0}
     _run("schedule", _wider_frame() | {"supply": {"bs": node, "relay": node}})
+    _run("schedule", _wider_frame() | {"modem": {"subcarrier_spacing_hz": 15000}})
     moving = _wider_frame() | {"motion": [{"doppler_hz": 10}]}
     _run("schedule", moving)
     _run("schedule", moving | {"modem": {"subcarrier_spacing_hz": 15000}})

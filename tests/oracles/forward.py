@@ -78,7 +78,7 @@ def assert_schedule_holds(request, answer):
         assert {rows[n].get("user") for n in grant["subcarriers"]} == {flow[0]}
         if "modem" in request:
             snrs = [forward_snrs(request, rows[n], flow[0])[flow[1]] for n in grant["subcarriers"]]
-            _assert_sendable(request, grant, snrs, active_s)
+            _assert_sendable(request, grant, snrs, active_s, answer["warnings"])
         elif not _moves(request, grant):
             assert grant["bits"] <= rate_bps[flow] * active_s * (1 + 1e-12)
     for service, taken in zip(request["services"], answer["services"], strict=True):
@@ -89,7 +89,7 @@ def assert_schedule_holds(request, answer):
     assert min(granted.values(), default=0) >= 0
 
 
-def _assert_sendable(request, grant, snrs, active_s):
+def _assert_sendable(request, grant, snrs, active_s, warnings):
     modem, spacing_hz = request["modem"], request["modem"]["subcarrier_spacing_hz"]
     table, elements = modem.get("mcs_table", 2), modem.get("data_elements_per_block", 144)
     sizes = [round(_column_hz(request, n) / 12 / spacing_hz) for n in grant["subcarriers"]]
@@ -97,6 +97,9 @@ def _assert_sendable(request, grant, snrs, active_s):
     assert grant["block_bits"] == bits
     assert grant["bits"] == pytest.approx(bits * active_s * spacing_hz / 30, rel=1e-12)
     links = {link.get("user"): link for link in modem.get("link_margins", ())}
+    passed_over = f"the {grant['direction']}_db of {grant.get('user')!r} would leave it no grant"
+    if any(passed_over in warning["message"] for warning in warnings):
+        links = {}
     margin_db = modem.get("margin_db", 0) + links.get(grant.get("user"), {}).get(
         f"{grant['direction']}_db", 0
     )

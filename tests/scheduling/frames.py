@@ -5,6 +5,7 @@ import numpy as np
 NOISE_W = 1e-14
 FRAME_S = 0.01
 MODEM = {"subcarrier_spacing_hz": 30000}
+SYMBOLS, CYCLES = 1800, 10  # Of one subcarrier, in a frame.
 
 
 def rayleigh(users, subcarriers, relays=2, seed=0):

@@ -1,10 +1,9 @@
 import numpy as np
+import pytest
 
 from tests.oracles.nr import least_power_w
-from tests.scheduling.frames import MODEM, NOISE_W, frame, queued, rayleigh
+from tests.scheduling.frames import CYCLES, MODEM, NOISE_W, frame, queued, rayleigh
 from tests.support import schedule
-
-CYCLES = 10
 
 
 def excess_over_exhaustive_search(seed):
@@ -21,7 +20,6 @@ def excess_over_exhaustive_search(seed):
     return answer["total_power_w"] / least_power_w(NOISE_W / gains, demands) - 1
 
 
-def test_on_a_few_blocks_the_power_is_near_that_of_exhaustive_search():
-    excess = [excess_over_exhaustive_search(seed) for seed in (0, 1, 2, 3, 4, 5, 6, 9)]
-    assert min(excess) > -1e-3
-    assert np.median(excess) < 0.05
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 6, 9])
+def test_on_a_few_blocks_the_power_is_within_2_per_cent_of_exhaustive_search(seed):
+    assert -1e-3 < excess_over_exhaustive_search(seed) < 0.02

@@ -3,11 +3,15 @@
 import numpy as np
 import pytest
 
+from tests.oracles.capacity import equal_bits
 from tests.scheduling.frames import (
+    CYCLES,
     FRAME_S,
     LONG_SLEEPS,
     MODEM,
+    NOISE_W,
     SUPPLY,
+    SYMBOLS,
     frame,
     queued,
     rayleigh,
@@ -25,6 +29,7 @@ SETTINGS = {
     "long sleeps": {"radio": CAPS, "supply": LONG_SLEEPS},
 }
 PROMISES = []
+RELAYS = range(1, 4)
 
 
 def burst_share(given):
@@ -38,7 +43,8 @@ def promise(check):
 
 
 def cell(rng, users, subcarriers=12):
-    gains = rayleigh(users, subcarriers, int(rng.integers(1, 4)), int(rng.integers(2**31)))
+    relays = int(rng.integers(RELAYS.start, RELAYS.stop))
+    gains = rayleigh(users, subcarriers, relays, int(rng.integers(2**31)))
     return gains * 10 ** rng.uniform(-0.5, 0.5, (1 + users, 1, 1))
 
 
@@ -47,14 +53,10 @@ def direction(rng):
 
 
 def steady_bits(gains, given, users=(0,), way="downlink"):
-    """What one frame is shown to carry for each of these users at once, by bisection."""
-    given, low, high = {k: v for k, v in given.items() if k != "supply"}, 0, 1e6
-    for _ in range(11):
-        bits = (low + high) // 2
-        services = [queued(f"s{user}", user, bits, direction=way) for user in users]
-        fits = min(taken(schedule(frame(gains, services, **given))).values()) == bits
-        low, high = (bits, high) if fits else (low, bits)
-    return low
+    """What one frame can carry for each of these users at once, by an independent search."""
+    snr_per_w = gains[[0, *(1 + user for user in users)]] / NOISE_W
+    cycles = CYCLES if "modem" in given else None
+    return equal_bits(snr_per_w, given["radio"], way, SYMBOLS, cycles)
 
 
 def burst(ask, rng, given, load, users):
@@ -245,6 +247,13 @@ def a_guaranteed_rate_is_served_at_its_priority(ask, rng, given):
 @pytest.mark.parametrize(("seed", "setting"), list(enumerate(SETTINGS)))
 @pytest.mark.parametrize("check", PROMISES)
 def test_the_promise_holds(check, setting, seed):
+    check(schedule, np.random.default_rng(seed), SETTINGS[setting])
+
+
+@pytest.mark.parametrize(("seed", "setting"), list(enumerate(["shannon", "modem and supply"])))
+@pytest.mark.parametrize("check", PROMISES)
+def test_the_promise_holds_with_six_relays(check, setting, seed, monkeypatch):
+    monkeypatch.setitem(globals(), "RELAYS", range(6, 7))
     check(schedule, np.random.default_rng(seed), SETTINGS[setting])
 
 

@@ -3,11 +3,14 @@
 import numpy as np
 import pytest
 
+from tests.oracles.window_optimum import least_energy_j
 from tests.scheduling.frames import (
     FRAME_S,
     LONG_SLEEPS,
     MODEM,
+    NOISE_W,
     SUPPLY,
+    SYMBOLS,
     causes,
     frame,
     node_supply,
@@ -132,21 +135,19 @@ def test_a_load_that_would_just_rule_out_every_sleep_is_sent_in_fewer_frames(mod
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_window_for_due_bits_takes_within_a_quarter_of_the_least_energy(seed):
-    """Against a search over lengths, each of them a short frame without a supply."""
+def test_a_window_for_due_bits_takes_within_a_tenth_of_the_least_energy(seed):
     gains, bs = rayleigh(3, 32, 1, seed), {"send_w": 3, "receive_w": 3, "idle_w": 0}
-    both = {"uplink": {"bits": [3000], "age_s": [0.1]}}
-    services = [queued(f"s{user}", user, 8000 * (1 + user), **both) for user in range(3)]
-
-    def energy_j(active_s):
-        due = [service | {"max_delay_s": 0.1 + active_s} for service in services]
-        answer = schedule(frame(gains, due, radio=CAPS) | {"frame_s": active_s})
-        return np.inf if answer["unserved"] else active_s * (3 + answer["total_power_w"] / 2)
+    bits = np.array([[8000 * (1 + user), 3000] for user in range(3)])
+    services = [
+        queued(f"s{user}", user, down, uplink={"bits": [up], "age_s": [0.1]})
+        for user, (down, up) in enumerate(bits.tolist())
+    ]
 
     answer = schedule(frame(gains, services, radio=CAPS, supply={"bs": bs}))
 
+    bound_j = least_energy_j(NOISE_W / gains[:, 0], bits, CAPS, 3, SYMBOLS / FRAME_S)
     assert answer["unserved"] == []
-    assert answer["supply_j"]["total"] < 1.25 * min(map(energy_j, np.geomspace(1e-3, 1e-2, 30)))
+    assert bound_j <= answer["supply_j"]["total"] < 1.1 * bound_j
 
 
 @WITH_AND_WITHOUT_MODEM

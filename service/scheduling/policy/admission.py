@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.numerics.arrays import Floats, Ints
+from service.numerics.arrays import Bools, Floats, Ints
 from service.numerics.compiled import kernel
 from service.scheduling import tuning
 from service.scheduling.network import LinkCosts
@@ -16,7 +16,9 @@ class Admission(NamedTuple):
 
     order: Ints  # The queues by link, then rank, then urgency.
     required_bits: Floats
-    excess_bits: Floats  # After all required bits: a need beyond its link, or pressing bits.
+    excess_bits: Floats  # After all required bits: to catch up, or pressing bits.
+    shared_bits: Floats  # As in the needs, and those of queues that count as best effort.
+    is_beyond: Bools  # Its link could not meet its deadlines or its guaranteed rate.
     refusal: Ints  # The Cause for a queue that asks for nothing at all.
 
 
@@ -24,6 +26,7 @@ class Admission(NamedTuple):
 def admit(link: Ints, order: Ints, needs: Needs, costs: LinkCosts) -> Admission:
     required, excess = np.zeros(len(link)), np.zeros(len(link))
     refusal, room_bits = np.zeros(len(link), np.int32), costs.most_bits.copy()
+    shared, is_beyond = needs.shared_bits.copy(), np.zeros(len(link), np.bool_)
     for queue in order:
         own, steady_bits = link[queue], needs.steady_bits[queue]
         useful_bits = max(
@@ -36,12 +39,17 @@ def admit(link: Ints, order: Ints, needs: Needs, costs: LinkCosts) -> Admission:
         else:
             required[queue] = needs.due_bits[queue] * (needs.due_bits[queue] <= room_bits[own])
             excess[queue] = steady_bits - required[queue]
+            is_beyond[queue] = needs.timely_bits[queue] > room_bits[own]
         room_bits[own] -= required[queue]
     _let_trickles_wait(link, needs, costs, required)
+    # With no one to share with, best effort is all that is left, and so are excess bits.
+    sharers = np.count_nonzero(is_beyond | ((shared > 0) & (refusal == 0)))
     for queue in order:
-        if not refusal[queue]:
+        if is_beyond[queue] and sharers > 1:
+            shared[queue], excess[queue] = needs.waiting_bits[queue], 0.0
+        elif not refusal[queue]:
             excess[queue] = max(excess[queue], needs.pressing_bits[queue] - required[queue])
-    return Admission(order, required, excess, refusal)
+    return Admission(order, required, excess, shared, is_beyond, refusal)
 
 
 @kernel

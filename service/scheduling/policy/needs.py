@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.numerics.arrays import Floats, Ints
+from service.numerics.arrays import Bools, Floats, Ints
 from service.numerics.compiled import inline_kernel, kernel
 from service.scheduling import tuning
 from service.scheduling.queues import BEST_EFFORT_DELAY_S, SMALL_PACKET_BITS, Queues
@@ -29,6 +29,7 @@ class Needs(NamedTuple):
     late_bits: Floats
     due_bits: Floats  # What must go in this frame, or more bits will be late.
     steady_bits: Floats  # The least steady rate that meets every deadline and guarantee.
+    timely_bits: Floats  # The same, were late bits discarded, no debt repaid and no block lost.
     useful_bits: Floats  # A rate far below this would deliver next to nothing in time.
     likely_bits: Floats  # The steady rate for each waking, or more if bits keep arriving.
     pressing_bits: Floats  # What must go now, or the cell will have to wake early.
@@ -43,21 +44,22 @@ def whole_frames(time_s: float, frame_s: float) -> float:
 
 @kernel
 def find_needs(queues: Queues, owed_bits: Floats, timing: Timing) -> Needs:
-    rows = np.zeros((9, len(queues.link)))
-    waiting, late, due, steady, useful, likely, pressing, shared, frames_left = rows
+    rows = np.zeros((10, len(queues.link)))
+    waiting, late, due, steady, timely, useful, likely, pressing, shared, left = rows
     rank = queues.priority.copy()
-    needs = Needs(rank, waiting, late, due, steady, useful, likely, pressing, shared, frames_left)
+    needs = Needs(rank, waiting, late, due, steady, timely, useful, likely, pressing, shared, left)
     for queue in range(len(rank)):
         _meet_deadlines(queues, queue, timing, needs)
         if steady[queue] == 0:
             shared[queue], rank[queue] = waiting[queue], BEST_EFFORT_RANK
         if _is_small_packet_due(queues, queue, waiting[queue], timing):
             due[queue] = steady[queue] = useful[queue] = waiting[queue]
-            rank[queue], frames_left[queue] = SMALL_PACKET_RANK, 1
+            rank[queue], left[queue] = SMALL_PACKET_RANK, 1
         if queues.guaranteed_bps[queue] > 0:
             bits = queues.guaranteed_bps[queue] * timing.frame_s
             repaid_bits = owed_bits[queue] * min(timing.frame_s / tuning.REPAYMENT_S, 1.0)
             useful[queue] = max(useful[queue], min(np.ceil(bits), waiting[queue]))
+            timely[queue] = max(timely[queue], min(bits, waiting[queue]))
             bits = min(np.ceil(bits + min(repaid_bits, bits)), waiting[queue])
             steady[queue], rank[queue] = max(steady[queue], bits), queues.priority[queue]
         likely[queue] = max(likely[queue], steady[queue])
@@ -78,6 +80,7 @@ def _meet_deadlines(queues: Queues, queue: int, timing: Timing, needs: Needs) ->
         elif bits > 0:
             if frames == 1:
                 needs.due_bits[queue] = waiting
+            needs.timely_bits[queue] = max(needs.timely_bits[queue], (waiting - late) / frames)
             frames = max(frames - timing.retry_frames[link], 1.0)
             needs.frames_left[queue] = min(needs.frames_left[queue], frames)
             steady, useful = max(steady, waiting / frames), useful or bits / frames
@@ -102,6 +105,13 @@ def _is_small_packet_due(queues: Queues, queue: int, waiting_bits: float, timing
     left_s = BEST_EFFORT_DELAY_S - queues.age_s[queues.first[queue]]
     retry_frames = float(timing.retry_frames[queues.link[queue]])
     return whole_frames(left_s / 2, timing.frame_s) <= 1 + retry_frames
+
+
+@kernel
+def overdue_best_effort(queues: Queues, needs: Needs) -> Bools:
+    """By queue: whether it counts as unserved if it gets nothing."""
+    is_overdue = queues.age_s[queues.first[:-1]] > BEST_EFFORT_DELAY_S
+    return is_overdue & (needs.shared_bits > 0) & (needs.late_bits == 0)
 
 
 def note_guarantees(

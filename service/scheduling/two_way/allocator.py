@@ -104,7 +104,9 @@ class TwoWayAllocator:
             return self._search(_part(demand, demand.link < 0), longest, weights)
         best = self._search(demand, fitted, weights)
         wanted_bits = np.minimum(demand.required_bits + self._shared_bits, np.floor(bits + 1e-6))
-        for factor in tuning.WINDOW_STRETCHES:
+        short_share = _short_bits(best, wanted_bits) / max(float(wanted_bits.sum()), 1e-300)
+        least = tuning.LEAST_STRETCH + short_share
+        for factor in (least,) * (least < tuning.WINDOW_STRETCHES[0]) + tuning.WINDOW_STRETCHES:
             if _short_bits(best, wanted_bits) == 0 or fitted.active_s >= longest.active_s:
                 break
             fitted = longest.shortened(factor * fitted.active_s, rounds_up=True)
@@ -215,8 +217,9 @@ class TwoWayAllocator:
     def _limits(self, weights: Floats) -> Ints:
         is_priced, users = weights > 1.001 * self._hops.own_weights, len(self._users)
         is_capped = is_priced[1 : 1 + users] | is_priced[0] | is_priced[1 + users :].any()
-        limits = np.where(is_capped, Cause.POWER_CAP.value, Cause.NO_SUBCARRIERS.value)
-        return limits.repeat(2).astype(np.int32)
+        is_weak = self.costs.most_bits[self._links] < self.costs.bits_per_nat
+        is_capped = is_capped.repeat(2) | is_weak
+        return np.where(is_capped, Cause.POWER_CAP, Cause.NO_SUBCARRIERS).astype(np.int32)
 
     def _by_link(self, values: Floats | Ints, elsewhere: float = 0.0) -> Floats:
         """From the search's numbering to the cell's."""

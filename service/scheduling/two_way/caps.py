@@ -9,7 +9,8 @@ from service.numerics.arrays import Bools, Floats, Ints
 from service.scheduling import tuning
 from service.scheduling.two_way.curves import forgone_in_all
 from service.scheduling.two_way.detours import detour, node_powers_w
-from service.scheduling.two_way.dual_prices import MAX_WEIGHT
+from service.scheduling.two_way.dual_prices import MAX_WEIGHT, new_steering, steer
+from service.scheduling.two_way.even_split import is_small
 from service.scheduling.two_way.search import Search
 from service.scheduling.two_way.transmission import NO_MCS, Transmission
 
@@ -25,8 +26,8 @@ class Solution(NamedTuple):
 
 def keep_caps(search: Search, weights: Floats, wanted_bits: Floats, awake_w: float) -> Solution:
     """Weights rise until every cap holds. If they went so far that power is to spare while wanted
-    bits stay behind, or other nodes pay much for it, they are eased and raised again."""
-    hops = search.hops
+    bits stay behind, or other nodes pay much for it, they are eased again."""
+    hops, moves = search.hops, search.format.fading is not None
     best = latest = _raise_weights(search, weights.copy())
     for easing in range(tuning.MOST_EASINGS):
         use = latest.node_w / hops.max_power_w
@@ -36,11 +37,39 @@ def keep_caps(search: Search, weights: Floats, wanted_bits: Floats, awake_w: flo
             break
         if best is latest:  # The search is about to write over it.
             best = _copied(best)
+        if not moves:  # A moving user's paths are chosen for their diversity, which this ignores.
+            if not is_small(hops):
+                return _settled(search, latest.weights, best, keeps_formats=False)
+            even_bits = search.split_evenly(wanted_bits, tuning.HOPED_GAINS[easing])
+            may_fit = (even_bits >= tuning.NEAR_MISS * wanted_bits).all()
+            if not (may_fit or _is_worth_more(search, even_bits, best)) and search.has_formats:
+                break
+            best = _settled(search, latest.weights, best, keeps_formats=search.has_formats)
+            may_gain = _is_worth_more(search, even_bits, best)
+            if (best.sent.bits >= wanted_bits).all() or not (may_fit or may_gain):
+                break
         eased = latest.weights * np.where(is_slack, np.maximum(use, 0.1) ** (1 + easing), 1.0)
         eased = np.maximum(eased, hops.own_weights)
         search.reassign(eased)
         latest = _raise_weights(search, eased)
         best = min(best, latest, key=lambda solution: _cost_w(search, solution))
+    return best
+
+
+def _settled(search: Search, weights: Floats, best: Solution, *, keeps_formats: bool) -> Solution:
+    """The best of `best` and of those on the way to weights that use up the caps. On fixed paths,
+    each node's power follows its weight smoothly."""
+    hops, assignment, sent = search.hops, search.assignment, search.sent
+    steering, least_w = new_steering(len(weights)), _cost_w(search, best)
+    for _ in range(tuning.SETTLING_STEPS):
+        search.refit(weights, keeps_formats=keeps_formats)
+        power_w, node_w = node_powers_w(hops, weights, assignment.owner, sent)
+        found = Solution(assignment.owner, sent, power_w, node_w, assignment.log_level, weights)
+        if (node_w <= hops.max_power_w).all() and (cost_w := _cost_w(search, found)) < least_w:
+            best, least_w = _copied(found), cost_w
+        weights, worst = steer(hops, node_w * (1 + tuning.SETTLED), weights, steering)
+        if worst < tuning.SETTLED or search.out_of_time():
+            break
     return best
 
 
@@ -74,8 +103,10 @@ def _raise_weights(search: Search, weights: Floats) -> Solution:
         excess = np.log(np.maximum(node_w / hops.max_power_w, 1.0)) + tuning.CAP_MARGIN * is_over
         least = hurry * 1.3 ** max(round_ - tuning.PATIENT_ROUNDS, 0)
         step_factor = np.where(is_over & (excess > 0.4 * excess_before), 3 * step_factor, least)
+        is_stuck = excess > np.maximum(0.9 * excess_before, tuning.FAR_EXCESS)
         excess_before = np.where(is_over, excess, math.inf)
-        largest = tuning.LARGEST_RISE * hurry * (1 if round_ < tuning.MOST_ROUNDS // 2 else 5)
+        is_slow = is_stuck | (round_ >= tuning.MOST_ROUNDS // 2)
+        largest = tuning.LARGEST_RISE * hurry * np.where(is_slow, 5, 1)
         weights = np.minimum(
             weights * np.exp(np.minimum(step_factor * excess, largest)), MAX_WEIGHT
         )
@@ -127,5 +158,13 @@ def _copied(solution: Solution) -> Solution:
 
 
 def _cost_w(search: Search, solution: Solution) -> float:
-    forgone_w = forgone_in_all(search.curves, solution.sent.bits / search.format.bits_per_nat)
-    return forgone_w + float(solution.node_w @ search.hops.own_weights)
+    drawn_w = float(solution.node_w @ search.hops.own_weights)
+    return _forgone_w(search, solution.sent.bits) + drawn_w
+
+
+def _is_worth_more(search: Search, bits: Floats, solution: Solution) -> bool:
+    return _forgone_w(search, bits) < _forgone_w(search, solution.sent.bits)
+
+
+def _forgone_w(search: Search, bits: Floats) -> float:
+    return forgone_in_all(search.curves, bits / search.format.bits_per_nat)

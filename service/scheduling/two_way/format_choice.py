@@ -8,7 +8,7 @@ from service.model.link import couplings, snr_costs
 from service.numerics.arrays import Floats
 from service.numerics.compiled import inline_kernel, kernel
 from service.scheduling import tuning
-from service.scheduling.two_way.costs import narrow_markup, path_of
+from service.scheduling.two_way.costs import narrow_markup, path_of, relay_node
 from service.scheduling.two_way.curves import forgone_by
 from service.scheduling.two_way.thresholds import Thresholds, column_share
 from service.scheduling.two_way.transmission import NO_MCS, Fitting
@@ -16,7 +16,7 @@ from service.scheduling.two_way.transmission import NO_MCS, Fitting
 
 @kernel
 def choose_format(fitting: Fitting, thresholds: Thresholds, link: int, nats: Floats) -> None:
-    """The cheapest MCS and number of the best blocks, all at one SNR, counting the bits left."""
+    """The cheapest MCS and number of the best blocks, counting the bits left."""
     hops, curves, bits_per_nat, weights, assignment, sent, _, _ = fitting
     members = assignment.members[link // 2, : assignment.held[link // 2]]
     user, direction, count, margin = link // 2, link % 2, len(members), thresholds.margin[link]
@@ -45,17 +45,27 @@ def choose_format(fitting: Fitting, thresholds: Thresholds, link: int, nats: Flo
     )
     for first in range(short + 1):  # With a short column, which leads the order, and without it.
         block_bits, snrs = thresholds.block_bits[short - first], thresholds.snr[short - first]
-        linear_sum, root_sum, enough = 0.0, 0.0, highest
+        linear_sum, root_sum, load_sum, enough = 0.0, 0.0, 0.0, highest
+        entropy_sum = 0.0
         for columns in range(1, count + 1 - first):
             linear_sum += linear[order[first + columns - 1]]
             root_sum += root[order[first + columns - 1]]
+            load_sum += _cap_share(fitting, members[order[first + columns - 1]], link)
+            # Moving SNR from dear blocks to cheap ones saves β · Σ cost · log(cost / mean cost).
+            place, mean_cost = order[first + columns - 1], (linear_sum + 2 * root_sum) / columns
+            log_cost, log_mean = math.log(linear[place] + 2 * root[place]), math.log(mean_cost)
+            entropy_sum += (linear[place] + 2 * root[place]) * log_cost
+            unevenness = entropy_sum - columns * mean_cost * log_mean
             enough = _lowest_enough(block_bits, columns, asked_bits, enough)
             log_markup = narrow_markup(thresholds.log_narrow, user, columns)
             factor = margin * math.exp(log_markup) if log_markup else margin
             for mcs in range(max(enough - 2, 0), min(enough + 2, highest) + 1):
                 snr = factor * snrs[mcs, columns]
                 cost_w = linear_sum * snr + 2 * root_sum * math.sqrt(snr * (snr + 1))
-                if cost_w < least_w:
+                beta = thresholds.eesm_beta[mcs]
+                if first == short and not log_markup and beta * (log_cost - log_mean) < snr:
+                    cost_w -= beta * unevenness
+                if cost_w < least_w and load_sum * snr < tuning.UNSENDABLE_CAPS:
                     bits = thresholds.cycles * block_bits[mcs, columns]
                     counted_nats = bits / bits_per_nat
                     if counted_nats < firm_nats:
@@ -66,6 +76,17 @@ def choose_format(fitting: Fitting, thresholds: Thresholds, link: int, nats: Flo
                         sent.mcs[link], sent.bits[link] = mcs, bits
     for place in order[best_first : best_first + best_columns]:
         sent.snr[direction, members[place]] = best_snr
+
+
+@inline_kernel
+def _cap_share(fitting: Fitting, n: int, link: int) -> float:
+    """The inverse of the column's SNR at its sender's whole cap and all the relays' together."""
+    hops, user, relay = fitting.hops, link // 2, fitting.sent.relay[n]
+    roots = hops.bs_root[relay, n], hops.user_root[user, relay, n]
+    relays_w = len(hops.bs_root) * hops.max_power_w[relay_node(hops, relay)]
+    sender_w = hops.max_power_w[(1 + user) * (link % 2)]
+    first, second = roots[link % 2] ** 2 / sender_w, roots[1 - link % 2] ** 2 / relays_w
+    return float(first + second + first * second)
 
 
 @inline_kernel

@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 
 from service.model.modem import Modem, eesm_betas, error_curves, grant_error_rates, grant_formats
 from service.numerics.arrays import Floats, Ints
+from service.scheduling.two_way.assignment import Assignment
 from service.scheduling.two_way.costs import Hops
 from service.scheduling.two_way.fading_errors import grant_score, hold_targets, shannon_curves
 from service.scheduling.two_way.frame import Fading, Frame, Grant
 from service.scheduling.two_way.modem_grants import fit_grants
 from service.scheduling.two_way.shannon_rates import fit_rates
 from service.scheduling.two_way.thresholds import new_thresholds
-from service.scheduling.two_way.transmission import Fitting, Transmission
+from service.scheduling.two_way.transmission import NO_MCS, Fitting, Transmission
 
 MOST_BITS_PER_SYMBOL = 30  # Where the radio names no limit: an SNR of 90 dB.
 SHORTEST_SHARE = 1e-4  # Of a frame, for a window without a modem.
@@ -114,13 +115,33 @@ class TransportBlocks:
         return window
 
     def fit(self, fitting: Fitting) -> None:
-        fit_grants(fitting, self._thresholds)
+        fit_grants(fitting, self._thresholds, False)
         if self.fading:
             sent, (direction, used) = fitting.sent, np.nonzero(fitting.sent.snr)
             links = 2 * fitting.assignment.owner[used] + direction
             blocks = np.bincount(links, self._blocks[used], len(sent.mcs))
             curves = self._curves(sent, slice(None), blocks)
             hold_targets(fitting, self.fading, curves, self.target_score)
+
+    def fill_columns(
+        self, assignment: Assignment, sent: Transmission, bits: Floats, snr: Floats
+    ) -> None:
+        """Each link takes all its user's columns, at the lowest MCS that carries its bits, or else
+        the highest that its SNR allows."""
+        thresholds, last = self._thresholds, len(assignment.owner) - 1
+        sent.snr[:], sent.bits[:], sent.mcs[:] = 0.0, 0.0, NO_MCS
+        for link in np.flatnonzero(bits * assignment.held.repeat(2)).tolist():
+            is_held = assignment.owner == link // 2
+            place = int(is_held[last] and self.last_share < 1), slice(None), int(is_held.sum())
+            carried = thresholds.cycles * thresholds.block_bits[place]
+            carried *= thresholds.margin[link] * thresholds.snr[place] <= snr[link]
+            if carried.any():
+                mcs = sent.mcs[link] = np.argmax(carried >= min(bits[link], carried.max()))
+                sent.bits[link], sent.snr[link % 2, is_held] = carried[mcs], snr[link]
+
+    def fit_snrs(self, fitting: Fitting) -> None:
+        """Each grant keeps its blocks and its MCS. For users that stand still."""
+        fit_grants(fitting, self._thresholds, True)
 
     def describe(
         self, grants: list[Grant], links: Ints, sent: Transmission, hops: Hops, weights: Floats

@@ -47,6 +47,7 @@ class Frame:
     supply: Supply | None
     budgets: Budgets
     motion: Floats | None = None  # (users, 2): Doppler in Hz and report age in s; NaN if not given
+    common_margin: float = 1.0  # The part of `margin` that is the modem's, and no link's own.
     # These two are set by the scheduler. With `fading`, the cell's gains are the planning gains.
     fading: Fading | None = None
     error_target: Floats | None = None  # (links,): `loss_target`, or less for a last try
@@ -106,3 +107,4 @@ class Schedule:
     start_s: float = 0.0
     active_s: float = 0.0
     sleeps: Sequence[Sleep] = ()
+    without_margin: Sequence[int] = ()  # The links that were scheduled without their own.

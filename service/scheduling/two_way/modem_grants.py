@@ -19,14 +19,20 @@ SNR_ALLOWANCE = 1e-9  # So that no rounding error lifts an error rate above its 
 
 
 @kernel
-def fit_grants(fitting: Fitting, thresholds: Thresholds) -> None:
-    """Start from the unit costs that `clear` leaves."""
-    for user in np.flatnonzero(fitting.is_stale):
-        _fit_user(fitting, thresholds, int(user))
+def fit_grants(fitting: Fitting, thresholds: Thresholds, keeps_formats: bool) -> None:
+    """Start from the unit costs that `clear` leaves, or from the grants that keep their formats."""
+    hops, _, _, weights, assignment, sent, is_stale, _ = fitting
+    for user in np.flatnonzero(is_stale):
+        if keeps_formats:
+            for n in assignment.members[user, : assignment.held[user]]:
+                fit_path(hops, weights, sent, n, user, False)
+        else:
+            _choose_formats(fitting, thresholds, int(user))
+        _fit_snrs(fitting, thresholds, int(user))
 
 
 @kernel
-def _fit_user(fitting: Fitting, thresholds: Thresholds, user: int) -> None:
+def _choose_formats(fitting: Fitting, thresholds: Thresholds, user: int) -> None:
     hops, curves, _, weights, assignment, sent, _, may_change_relay = fitting
     members, log_level = assignment.members[user, : assignment.held[user]], assignment.log_level
     asked, log_floors = np.zeros((2, 2)), np.empty(len(members))
@@ -46,6 +52,12 @@ def _fit_user(fitting: Fitting, thresholds: Thresholds, user: int) -> None:
         choose_format(fitting, thresholds, link, asked[direction])
         for n in members[: len(members) * (sent.mcs[link] != NO_MCS)]:
             fit_path(hops, weights, sent, n, user, may_change_relay)
+
+
+@kernel
+def _fit_snrs(fitting: Fitting, thresholds: Thresholds, user: int) -> None:
+    hops, _, _, weights, assignment, sent, _, may_change_relay = fitting
+    members = assignment.members[user, : assignment.held[user]]
     for round_ in range(ROUNDS):
         for link in range(2 * user, 2 * user + 2):
             if sent.mcs[link] != NO_MCS:

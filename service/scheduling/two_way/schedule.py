@@ -7,6 +7,7 @@ import numpy as np
 
 from service.numerics.arrays import Bools
 from service.numerics.clock import OutOfTime
+from service.scheduling import tuning
 from service.scheduling.driver import Backlog, Outcome, Scheduler
 from service.scheduling.policy.history import History
 from service.scheduling.policy.needs import Timing
@@ -29,6 +30,41 @@ def schedule_frame(frame: Frame, history: History, out_of_time: OutOfTime) -> Sc
             frame, error_target=error_targets(queues, timing, frame.loss_target)
         )
     frame = on_planning_gains(frame, history)
+    scheduler, sleeping, outcome = _decide(frame, timing, history, out_of_time)
+    locked_out = _locked_out(frame, outcome) if outcome else []
+    if locked_out and not out_of_time():
+        margin = frame.margin.copy()
+        margin[locked_out] = frame.common_margin
+        freed = dataclasses.replace(frame, margin=margin)
+        retried = _decide(freed, timing, history, out_of_time)
+        if retried[2] and retried[2].allocation.bits[locked_out].any():
+            frame, (scheduler, sleeping, outcome) = freed, retried
+    schedule = _close(frame, scheduler, outcome)
+    return dataclasses.replace(
+        schedule,
+        sleeps=sleeping.order(schedule, outcome) if sleeping else (),
+        without_margin=[link for link in locked_out if frame.margin[link] == frame.common_margin],
+    )
+
+
+def _locked_out(frame: Frame, outcome: Outcome[Allocation]) -> list[int]:
+    """The links that are given up with a wide margin of their own. It may be left from a fade, and
+    only blocks that get through can make the outer loop lower it."""
+    if not (is_wide := frame.margin > tuning.LOCKING_MARGIN * frame.common_margin).any():
+        return []
+    costs = outcome.costs
+    is_weak = costs.most_bits < costs.bits_per_nat
+    is_weak[frame.queues.link[outcome.admission.refusal == Cause.POWER_CAP]] = True
+    is_given_up = is_weak & (costs.limit == Cause.POWER_CAP) & (outcome.allocation.bits == 0)
+    links: list[int] = np.flatnonzero(is_wide & is_given_up).tolist()
+    return links
+
+
+def _decide(
+    frame: Frame, timing: Timing, history: History, out_of_time: OutOfTime
+) -> tuple[Scheduler[Allocation], Sleeping | None, Outcome[Allocation] | None]:
+    """Leaves `history` as it is. There is no outcome where nothing can be sent."""
+    links, queues = len(frame.margin), frame.queues
 
     def scheduler_for(airtime: Callable[[Backlog], Airtime]) -> Scheduler[Allocation]:
         def network(backlog: Backlog) -> TwoWayAllocator:
@@ -39,29 +75,34 @@ def schedule_frame(frame: Frame, history: History, out_of_time: OutOfTime) -> Sc
     relays = np.arange(len(frame.cell.bs_gain), dtype=np.int32)
     scheduler = scheduler_for(lambda _: Airtime(relays, np.ones(links // 2, np.bool_)))
     if frame.supply is None:
-        return _close(frame, scheduler, scheduler.decide(queues) if len(queues.link) else None)
+        return scheduler, None, scheduler.decide(queues) if len(queues.link) else None
 
     sleeping, outcome = Sleeping(frame, frame.supply, history, timing), None
     timing = timing._replace(period=sleeping.period)
     for airtime in sleeping.airtimes_to_try():
         other = scheduler_for(airtime).decide(queues)
-        if outcome is None or _is_better(other, outcome):
+        if outcome is None or _is_better(other, outcome, sleeping):
             outcome = other
-        if not _is_short(outcome).any():
+        if not _is_short(outcome, sleeping).any():
             break
-    schedule = _close(frame, scheduler, outcome)
-    return dataclasses.replace(schedule, sleeps=sleeping.order(schedule, outcome))
+    return scheduler, sleeping, outcome
 
 
-def _is_short(outcome: Outcome[Allocation]) -> Bools:
-    """The queues whose due bits stay behind, though they have a path."""
+def _is_short(outcome: Outcome[Allocation], sleeping: Sleeping) -> Bools:
+    """The queues whose due bits stay behind though they have a path, and those that a later window
+    or more relays may help."""
     has_path: Bools = outcome.causes != Cause.NO_LINK
-    return has_path & (outcome.taken_bits < outcome.needs.due_bits)
+    is_missed = (outcome.causes != Cause.NONE) & (outcome.taken_bits == 0) & sleeping.is_waking
+    if sleeping.lacks_relays(outcome.allocation):
+        is_missed |= outcome.taken_bits < outcome.admission.required_bits
+    return has_path & (is_missed | (outcome.taken_bits < outcome.needs.due_bits))
 
 
-def _is_better(other: Outcome[Allocation], outcome: Outcome[Allocation]) -> bool:
+def _is_better(
+    other: Outcome[Allocation], outcome: Outcome[Allocation], sleeping: Sleeping
+) -> bool:
     """Whether it leaves fewer queues short, at the highest rank at which the two differ."""
-    change = _is_short(other).astype(float) - _is_short(outcome)
+    change = _is_short(other, sleeping).astype(float) - _is_short(outcome, sleeping)
     by_rank = np.bincount(outcome.needs.rank, change)
     return bool(by_rank.any() and by_rank[by_rank.nonzero()[0][0]] < 0)
 

@@ -12,8 +12,10 @@ from service.scheduling.two_way.costs import Costs, Hops, tabulate
 from service.scheduling.two_way.counts import FlatCell, recount, take_typical
 from service.scheduling.two_way.curves import Curves
 from service.scheduling.two_way.dual_prices import estimate_node_w, new_steering, steer
-from service.scheduling.two_way.formats import Format
+from service.scheduling.two_way.even_split import Split, choose_paths, is_small
+from service.scheduling.two_way.formats import Format, TransportBlocks
 from service.scheduling.two_way.matching import match
+from service.scheduling.two_way.spare_columns import offer_spare_columns
 from service.scheduling.two_way.spreading import spread
 from service.scheduling.two_way.transmission import Fitting, Transmission, clear
 
@@ -29,6 +31,10 @@ class Search:
     costs: Costs
     assignment: Assignment
     sent: Transmission
+
+    @property
+    def has_formats(self) -> bool:
+        return isinstance(self.format, TransportBlocks)
 
     def relax(self, flat: FlatCell, weights: Floats) -> Floats:
         """Weights at which the caps about hold, from those that the costs and `flat` are at."""
@@ -69,6 +75,8 @@ class Search:
             self.sent.relay[:] = spread(*given, fading, self.format.target_score, rounds)
             is_still = fading.trust == 1
             self.fit(weights, ~is_still, afresh=False)
+        elif self.has_formats and is_small(self.hops):
+            offer_spare_columns(self.costs, self.curves, self.assignment)
         if not fading or is_still.any():
             self.fit(weights, is_still, afresh=True)
 
@@ -81,6 +89,28 @@ class Search:
         fitting = Fitting(*given, self.assignment, self.sent, is_stale, afresh)
         clear(fitting, self.costs)
         self.format.fit(fitting)
+
+    def split_evenly(self, wanted_bits: Floats, hoped_gain: float) -> Floats:
+        """Choose paths without prices, and return the bits that they promise. A modem gets the
+        formats for the wanted bits, as far as they fit at `hoped_gain` times the SNRs."""
+        modem = self.format if isinstance(self.format, TransportBlocks) else None
+        given = self.hops, self.curves, self.costs.downlink_share, modem is not None
+        nats = choose_paths(Split(*given), self.assignment, self.sent.relay)
+        if modem:
+            snr = self.hops.snr_gap * np.expm1(nats / np.maximum(self.assignment.held, 1).repeat(2))
+            modem.fill_columns(self.assignment, self.sent, wanted_bits, hoped_gain * snr)
+            return self.sent.bits.copy()
+        return nats * self.format.bits_per_nat
+
+    def refit(self, weights: Floats, *, keeps_formats: bool) -> None:
+        """Everyone, on the same paths."""
+        everyone = np.ones(len(self.assignment.held), np.bool_)
+        given = self.hops, self.curves, self.format.bits_per_nat, weights
+        fitting = Fitting(*given, self.assignment, self.sent, everyone, False)
+        if keeps_formats and isinstance(self.format, TransportBlocks):
+            self.format.fit_snrs(fitting)
+        else:
+            self.fit(weights, everyone, afresh=False)
 
     def _recount(self, flat: FlatCell) -> None:
         take_typical(self.costs, self.assignment, flat)

@@ -36,6 +36,9 @@ class Sleeping:
         self._relay_wakes_s = supply.asleep_s[self._first_relay :]
         self._earliest_s = float(max(supply.asleep_s[0], self._relay_wakes_s.min()))
         self._is_listed = frame.budgets.delay_s < math.inf
+        wakes_s = supply.asleep_s[1 + frame.queues.link // 2]
+        # By queue: whether its user wakes within this frame.
+        self.is_waking = (wakes_s > 0) & (wakes_s < frame.duration_s - 2 * waking.WAKING_EARLY_S)
         self._reserves: dict[float, Bools] = {}
 
     def airtimes_to_try(self) -> Iterator[Callable[[Backlog], Airtime]]:
@@ -72,6 +75,12 @@ class Sleeping:
         sleep_by_s = period_s - start_s - supply.bs.break_even_s
         return Airtime(relays, is_awake, start_s, awake_w, may_wait, sleep_by_s)
 
+    def lacks_relays(self, allocation: Allocation) -> bool:
+        """Whether it takes the whole frame, and yet leaves out relays that are awake."""
+        airtime = allocation.airtime
+        is_full = airtime.start_s + allocation.format.active_s > self._frame.duration_s * (1 - 1e-9)
+        return is_full and len(airtime.relays) < int((self._relay_wakes_s <= airtime.start_s).sum())
+
     def order(self, schedule: Schedule, outcome: Outcome[Allocation] | None) -> list[Sleep]:
         frame, supply, end_s = self._frame, self._supply, schedule.start_s + schedule.active_s
         done_bits, airtime, load = schedule.taken_bits, None, 0.0
@@ -85,7 +94,8 @@ class Sleeping:
             airtime = self._airtime(self._earliest_s, idle, chooses_relays=True)
         frames = waking.waiting_period(frame.queues, done_bits, self._timing, load)
         is_full = end_s > frame.duration_s * (1 - 1e-9)
-        frames = 1 if is_full else min(frames, self.period)
+        is_passed_over = (self.is_waking & (done_bits == 0)).any()
+        frames = 1 if is_full or is_passed_over else min(frames, self.period)
         waking_s = waking.next_waking_s(supply, frames, frame.duration_s)
         is_spare = np.zeros(supply.relay_count, np.bool_)
         if airtime is not None and self._history.age_s[0] >= tuning.LEAST_HISTORY_S:

@@ -30,7 +30,9 @@ class Window(NamedTuple):
 
 
 def sample_columns(subcarriers: int) -> slice:
-    step = max(subcarriers // tuning.SAMPLED_SUBCARRIERS, 1)
+    """A narrow band is taken whole: half of it would save little, and can misjudge a cap."""
+    step = subcarriers // tuning.SAMPLED_SUBCARRIERS
+    step = step if step > 2 else 1
     return slice(step // 2, None, step)
 
 
