@@ -4,8 +4,8 @@ from schemas.scenario import Radio
 from schemas.schedule import ScheduleRequest
 from service.model.evaluation import Finding, node_power_w
 from service.model.problem import DIRECTIONS
-from service.scheduling.policy.history import FIELDS, History
 from service.scheduling.two_way.frame import Frame, Grant, Rows, Schedule
+from service.scheduling.two_way.policy.history import FIELDS, History
 from service.scheduling.two_way.sleeping import supply_j
 from service.settings import Limits
 from service.wire.answers import Document, to_node_power

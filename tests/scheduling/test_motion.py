@@ -7,7 +7,7 @@ import pytest
 from scipy import special
 
 from service.lab.channels.profiles import PROFILES
-from service.scheduling import tuning
+from service.scheduling.two_way import tuning
 from tests.oracles import nr
 from tests.scheduling.frames import FRAME_S, MODEM, NOISE_W, frame, queued, rayleigh, taken
 from tests.support import schedule

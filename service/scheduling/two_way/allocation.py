@@ -14,9 +14,9 @@ from service.scheduling.two_way.frame import Airtime, Grant, Rows
 
 @dataclass(frozen=True)
 class Allocation:
-    bits: Floats  # (links,), as are the next two
-    log_price: Floats
-    limit: Ints
+    bits: Floats  # (links,), as are the next two: what its grants have room for
+    log_price: Floats  # Of its last bit.
+    limit: Ints  # The Cause that kept it from getting more.
     log_dual_price: Floats  # (nodes,)
     is_cut_short: bool
     airtime: Airtime

@@ -6,12 +6,8 @@ import numpy as np
 
 from service.numerics.arrays import Bools, Floats, Ints
 from service.numerics.clock import OutOfTime
-from service.scheduling import tuning
-from service.scheduling.driver import Backlog
-from service.scheduling.network import Demand, LinkCosts
-from service.scheduling.policy.history import History
-from service.scheduling.policy.needs import BEST_EFFORT_RANK
 from service.scheduling.queues import Cause
+from service.scheduling.two_way import tuning
 from service.scheduling.two_way.allocation import Allocation
 from service.scheduling.two_way.assignment import new_assignment
 from service.scheduling.two_way.capacity import capacities
@@ -22,6 +18,9 @@ from service.scheduling.two_way.curves import sum_segments
 from service.scheduling.two_way.formats import Format, format_of
 from service.scheduling.two_way.frame import Airtime, Frame
 from service.scheduling.two_way.hops import hops_of, nodes_of
+from service.scheduling.two_way.network import Backlog, Demand, LinkCosts
+from service.scheduling.two_way.policy.history import History
+from service.scheduling.two_way.policy.needs import BEST_EFFORT_RANK
 from service.scheduling.two_way.search import Search
 from service.scheduling.two_way.transmission import new_transmission
 from service.scheduling.two_way.window import Window, plan_window, sample_columns, window_costs

@@ -10,7 +10,7 @@ import numpy as np
 
 from service.numerics.arrays import Floats, Ints
 from service.numerics.compiled import as_index, hot_kernel, inline_kernel, kernel
-from service.scheduling import tuning
+from service.scheduling.two_way import tuning
 from service.scheduling.two_way.costs import OFF, Costs, narrow_markup, tabulate_gains
 from service.scheduling.two_way.curves import Curves, forgone_at, meeting_level
 

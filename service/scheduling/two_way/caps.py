@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from service.numerics.arrays import Bools, Floats, Ints
-from service.scheduling import tuning
+from service.scheduling.two_way import tuning
 from service.scheduling.two_way.curves import forgone_in_all
 from service.scheduling.two_way.detours import detour, node_powers_w
 from service.scheduling.two_way.dual_prices import MAX_WEIGHT, new_steering, steer

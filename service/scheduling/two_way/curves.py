@@ -11,7 +11,7 @@ import numpy as np
 
 from service.numerics.arrays import Floats, Ints
 from service.numerics.compiled import hot_kernel, inline_kernel, kernel
-from service.scheduling.network import Demand
+from service.scheduling.two_way.network import Demand
 
 
 class Curves(NamedTuple):

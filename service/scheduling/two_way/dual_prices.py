@@ -12,7 +12,7 @@ import numpy as np
 from service.model.link import node_powers
 from service.numerics.arrays import Floats
 from service.numerics.compiled import inline_kernel, kernel
-from service.scheduling import tuning
+from service.scheduling.two_way import tuning
 from service.scheduling.two_way.assignment import Assignment
 from service.scheduling.two_way.costs import Costs, Hops, path_of, relay_node
 from service.scheduling.two_way.counts import FlatCell, flat_snr

@@ -12,7 +12,7 @@ import numpy as np
 
 from service.numerics.arrays import Floats, Ints
 from service.numerics.compiled import hot_kernel, inline_kernel, kernel
-from service.scheduling import tuning
+from service.scheduling.two_way import tuning
 from service.scheduling.two_way.assignment import Assignment, transfer
 from service.scheduling.two_way.costs import OFF, Hops, is_alive, relay_node
 from service.scheduling.two_way.curves import Curves, forgone_by
@@ -27,7 +27,8 @@ class Split(NamedTuple):
 
 def is_small(hops: Hops) -> bool:
     users, relays, subcarriers = hops.user_root.shape
-    return users * relays * subcarriers * (users + subcarriers) <= tuning.MOST_EVEN_SPLIT_WORK
+    work: int = users * relays * subcarriers * (users + subcarriers)
+    return work <= tuning.MOST_EVEN_SPLIT_WORK
 
 
 @kernel

@@ -8,7 +8,7 @@ from service.model.ageing import scattered_diversity
 from service.model.outage import Curve, error_score
 from service.numerics.arrays import Floats, Ints
 from service.numerics.compiled import inline_kernel, kernel
-from service.scheduling import tuning
+from service.scheduling.two_way import tuning
 from service.scheduling.two_way.costs import Hops
 from service.scheduling.two_way.frame import Fading
 from service.scheduling.two_way.transmission import Fitting, Transmission, sent_powers

@@ -7,7 +7,7 @@ import numpy as np
 from service.model.link import couplings, snr_costs
 from service.numerics.arrays import Floats
 from service.numerics.compiled import inline_kernel, kernel
-from service.scheduling import tuning
+from service.scheduling.two_way import tuning
 from service.scheduling.two_way.costs import narrow_markup, path_of, relay_node
 from service.scheduling.two_way.curves import forgone_by
 from service.scheduling.two_way.thresholds import Thresholds, column_share

@@ -11,8 +11,8 @@ from service.model.modem import Modem
 from service.model.problem import Problem
 from service.model.supply import Sleep, Supply
 from service.numerics.arrays import Bools, Floats, Ints
-from service.scheduling import tuning
 from service.scheduling.queues import Budgets, Queues
+from service.scheduling.two_way import tuning
 
 
 class Fading(NamedTuple):

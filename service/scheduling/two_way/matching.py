@@ -10,7 +10,7 @@ import numpy as np
 
 from service.numerics.arrays import Floats
 from service.numerics.compiled import hot_kernel, kernel, summing_kernel
-from service.scheduling import tuning
+from service.scheduling.two_way import tuning
 from service.scheduling.two_way.assignment import Assignment, transfer
 from service.scheduling.two_way.costs import OFF, Costs
 from service.scheduling.two_way.counts import FlatCell, flat_snr

@@ -6,7 +6,7 @@ import numpy as np
 
 from service.numerics.arrays import Ints
 from service.numerics.compiled import inline_kernel, kernel
-from service.scheduling import tuning
+from service.scheduling.two_way import tuning
 from service.scheduling.two_way.costs import narrow_markup
 from service.scheduling.two_way.curves import meeting_level, nats_at
 from service.scheduling.two_way.format_choice import choose_format
@@ -25,7 +25,7 @@ def fit_grants(fitting: Fitting, thresholds: Thresholds, keeps_formats: bool) ->
     for user in np.flatnonzero(is_stale):
         if keeps_formats:
             for n in assignment.members[user, : assignment.held[user]]:
-                fit_path(hops, weights, sent, n, user, False)
+                fit_path(hops, weights, sent, n, int(user), False)
         else:
             _choose_formats(fitting, thresholds, int(user))
         _fit_snrs(fitting, thresholds, int(user))

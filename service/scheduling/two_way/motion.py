@@ -13,9 +13,9 @@ from service.model import ageing
 from service.model.outage import Margins, fading_margins, log_margin
 from service.numerics.arrays import Floats, Ints
 from service.numerics.compiled import hot_kernel, inline_kernel, kernel
-from service.scheduling import tuning
-from service.scheduling.policy.history import History
+from service.scheduling.two_way import tuning
 from service.scheduling.two_way.frame import Fading, Frame
+from service.scheduling.two_way.policy.history import History
 from service.scheduling.two_way.reports import read_reports
 
 

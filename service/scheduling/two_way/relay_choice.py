@@ -7,7 +7,7 @@ import numpy as np
 
 from service.numerics.arrays import Bools, Floats, Ints
 from service.numerics.compiled import kernel
-from service.scheduling import tuning
+from service.scheduling.two_way import tuning
 from service.scheduling.two_way.costs import Costs, Hops, relay_node
 from service.scheduling.two_way.window import plan_window, window_costs
 

@@ -8,10 +8,10 @@ from service.model import ageing
 from service.model.ageing import SPREAD_BAND_VARIANCE
 from service.numerics.arrays import Floats
 from service.numerics.compiled import kernel, summing_kernel
-from service.scheduling import tuning
 from service.scheduling.mean_gains import add_report, caution
-from service.scheduling.policy.history import History
+from service.scheduling.two_way import tuning
 from service.scheduling.two_way.frame import Fading, Frame
+from service.scheduling.two_way.policy.history import History
 
 
 def read_reports(frame: Frame, motion: Floats, history: History) -> Fading:

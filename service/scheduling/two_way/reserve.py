@@ -7,7 +7,7 @@ import numpy as np
 
 from service.numerics.arrays import Bools, Floats
 from service.numerics.compiled import hot_kernel, kernel
-from service.scheduling import tuning
+from service.scheduling.two_way import tuning
 from service.scheduling.two_way.costs import Hops, relay_node
 
 ALL_BUT_UNCAPPED_W = 1e30

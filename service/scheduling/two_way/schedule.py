@@ -7,16 +7,16 @@ import numpy as np
 
 from service.numerics.arrays import Bools
 from service.numerics.clock import OutOfTime
-from service.scheduling import tuning
-from service.scheduling.driver import Backlog, Outcome, Scheduler
-from service.scheduling.policy.history import History
-from service.scheduling.policy.needs import Timing
-from service.scheduling.policy.retries import error_targets, retries_for
 from service.scheduling.queues import Cause
-from service.scheduling.two_way.allocation import Allocation
+from service.scheduling.two_way import tuning
 from service.scheduling.two_way.allocator import TwoWayAllocator
+from service.scheduling.two_way.driver import Outcome, Scheduler
 from service.scheduling.two_way.frame import NO_ROWS, Airtime, Frame, Schedule
 from service.scheduling.two_way.motion import on_planning_gains
+from service.scheduling.two_way.network import Backlog
+from service.scheduling.two_way.policy.history import History
+from service.scheduling.two_way.policy.needs import Timing
+from service.scheduling.two_way.policy.retries import error_targets, retries_for
 from service.scheduling.two_way.sleeping import Sleeping
 
 
@@ -47,7 +47,7 @@ def schedule_frame(frame: Frame, history: History, out_of_time: OutOfTime) -> Sc
     )
 
 
-def _locked_out(frame: Frame, outcome: Outcome[Allocation]) -> list[int]:
+def _locked_out(frame: Frame, outcome: Outcome) -> list[int]:
     """The links that are given up with a wide margin of their own. It may be left from a fade, and
     only blocks that get through can make the outer loop lower it."""
     if not (is_wide := frame.margin > tuning.LOCKING_MARGIN * frame.common_margin).any():
@@ -62,11 +62,11 @@ def _locked_out(frame: Frame, outcome: Outcome[Allocation]) -> list[int]:
 
 def _decide(
     frame: Frame, timing: Timing, history: History, out_of_time: OutOfTime
-) -> tuple[Scheduler[Allocation], Sleeping | None, Outcome[Allocation] | None]:
+) -> tuple[Scheduler, Sleeping | None, Outcome | None]:
     """Leaves `history` as it is. There is no outcome where nothing can be sent."""
     links, queues = len(frame.margin), frame.queues
 
-    def scheduler_for(airtime: Callable[[Backlog], Airtime]) -> Scheduler[Allocation]:
+    def scheduler_for(airtime: Callable[[Backlog], Airtime]) -> Scheduler:
         def network(backlog: Backlog) -> TwoWayAllocator:
             return TwoWayAllocator(frame, airtime(backlog), history, out_of_time, backlog)
 
@@ -88,28 +88,25 @@ def _decide(
     return scheduler, sleeping, outcome
 
 
-def _is_short(outcome: Outcome[Allocation], sleeping: Sleeping) -> Bools:
+def _is_short(outcome: Outcome, sleeping: Sleeping) -> Bools:
     """The queues whose due bits stay behind though they have a path, and those that a later window
     or more relays may help."""
     has_path: Bools = outcome.causes != Cause.NO_LINK
     is_missed = (outcome.causes != Cause.NONE) & (outcome.taken_bits == 0) & sleeping.is_waking
     if sleeping.lacks_relays(outcome.allocation):
         is_missed |= outcome.taken_bits < outcome.admission.required_bits
-    return has_path & (is_missed | (outcome.taken_bits < outcome.needs.due_bits))
+    is_short: Bools = is_missed | (outcome.taken_bits < outcome.needs.due_bits)
+    return has_path & is_short
 
 
-def _is_better(
-    other: Outcome[Allocation], outcome: Outcome[Allocation], sleeping: Sleeping
-) -> bool:
+def _is_better(other: Outcome, outcome: Outcome, sleeping: Sleeping) -> bool:
     """Whether it leaves fewer queues short, at the highest rank at which the two differ."""
     change = _is_short(other, sleeping).astype(float) - _is_short(outcome, sleeping)
     by_rank = np.bincount(outcome.needs.rank, change)
     return bool(by_rank.any() and by_rank[by_rank.nonzero()[0][0]] < 0)
 
 
-def _close(
-    frame: Frame, scheduler: Scheduler[Allocation], outcome: Outcome[Allocation] | None
-) -> Schedule:
+def _close(frame: Frame, scheduler: Scheduler, outcome: Outcome | None) -> Schedule:
     """`outcome` is None for a frame in which nothing can be sent."""
     queues = frame.queues
     if outcome is None:

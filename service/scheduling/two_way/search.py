@@ -6,7 +6,7 @@ import numpy as np
 
 from service.numerics.arrays import Bools, Floats
 from service.numerics.clock import OutOfTime
-from service.scheduling import tuning
+from service.scheduling.two_way import tuning
 from service.scheduling.two_way.assignment import Assignment, improve
 from service.scheduling.two_way.costs import Costs, Hops, tabulate
 from service.scheduling.two_way.counts import FlatCell, recount, take_typical

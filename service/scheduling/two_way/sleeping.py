@@ -9,17 +9,18 @@ import numpy as np
 from service.model.evaluation import node_power_w
 from service.model.supply import NodeSupply, Sleep, Supply
 from service.numerics.arrays import Bools, Floats, Ints
-from service.scheduling import tuning
-from service.scheduling.driver import Backlog, Outcome
-from service.scheduling.policy import waking
-from service.scheduling.policy.history import History
-from service.scheduling.policy.needs import Timing
 from service.scheduling.queues import Cause
+from service.scheduling.two_way import tuning
 from service.scheduling.two_way.allocation import Allocation
 from service.scheduling.two_way.costs import Hops
+from service.scheduling.two_way.driver import Outcome
 from service.scheduling.two_way.formats import SHORTEST_SHARE, format_of
 from service.scheduling.two_way.frame import Airtime, Frame, Schedule
 from service.scheduling.two_way.hops import hops_of
+from service.scheduling.two_way.network import Backlog
+from service.scheduling.two_way.policy import waking
+from service.scheduling.two_way.policy.history import History
+from service.scheduling.two_way.policy.needs import Timing
 from service.scheduling.two_way.relay_choice import AwakeCosts, choose_relays
 from service.scheduling.two_way.reserve import choose_reserve
 from service.scheduling.two_way.window import sample_columns
@@ -81,7 +82,7 @@ class Sleeping:
         is_full = airtime.start_s + allocation.format.active_s > self._frame.duration_s * (1 - 1e-9)
         return is_full and len(airtime.relays) < int((self._relay_wakes_s <= airtime.start_s).sum())
 
-    def order(self, schedule: Schedule, outcome: Outcome[Allocation] | None) -> list[Sleep]:
+    def order(self, schedule: Schedule, outcome: Outcome | None) -> list[Sleep]:
         frame, supply, end_s = self._frame, self._supply, schedule.start_s + schedule.active_s
         done_bits, airtime, load = schedule.taken_bits, None, 0.0
         if outcome is not None:  # No one wakes for a hopeless queue.

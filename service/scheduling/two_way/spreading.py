@@ -14,7 +14,7 @@ import numpy as np
 from service.model.ageing import gain_correlation
 from service.numerics.arrays import Floats, Ints
 from service.numerics.compiled import hot_kernel, inline_kernel, kernel
-from service.scheduling import tuning
+from service.scheduling.two_way import tuning
 from service.scheduling.two_way.assignment import Assignment, transfer
 from service.scheduling.two_way.costs import (
     OFF,

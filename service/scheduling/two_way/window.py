@@ -13,7 +13,7 @@ import numpy as np
 from service.model.link import node_powers
 from service.numerics.arrays import Floats
 from service.numerics.compiled import inline_kernel, kernel
-from service.scheduling import tuning
+from service.scheduling.two_way import tuning
 from service.scheduling.two_way.costs import Costs, Hops, new_costs, path_of, relay_node, tabulate
 from service.scheduling.two_way.counts import FlatCell, new_flat_cell
 from service.scheduling.two_way.dual_prices import new_steering, steer

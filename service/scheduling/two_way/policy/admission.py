@@ -6,9 +6,9 @@ import numpy as np
 
 from service.numerics.arrays import Bools, Floats, Ints
 from service.numerics.compiled import kernel
-from service.scheduling import tuning
-from service.scheduling.network import LinkCosts
-from service.scheduling.policy.needs import Needs
+from service.scheduling.two_way import tuning
+from service.scheduling.two_way.network import LinkCosts
+from service.scheduling.two_way.policy.needs import Needs
 
 
 class Admission(NamedTuple):

@@ -87,9 +87,7 @@ GREATEST_BURST_SNR = 1000.0  # A third of the rate is then 10 dB.
 SAMPLED_SUBCARRIERS = 16  # They show a path's mean to within about half a decibel.
 BETTER_WIDTH = 1.0  # Over a user's typical floors: the subcarriers that it is likely to get.
 WINDOW_STRETCHES = 1.25, 1.6, math.inf  # Of one that is too short.
-LEAST_STRETCH = (
-    1.04  # Mostly it is by little, so this plus the share of bits missed is tried first.
-)
+LEAST_STRETCH = 1.04  # Mostly it is by little, so first try this plus the share of bits missed.
 WINDOW_STEPS = 5  # Of dual prices. The energy hardly depends on the last of their precision.
 
 # Lost blocks. A packet spans up to ten of them, and 2 % of packets may be late.

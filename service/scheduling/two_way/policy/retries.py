@@ -6,9 +6,9 @@ import numpy as np
 
 from service.numerics.arrays import Floats
 from service.numerics.compiled import kernel
-from service.scheduling import tuning
-from service.scheduling.policy.needs import Timing, whole_frames
 from service.scheduling.queues import Queues
+from service.scheduling.two_way import tuning
+from service.scheduling.two_way.policy.needs import Timing, whole_frames
 
 
 def retries_for(error_rate: float) -> int:

@@ -1,16 +1,26 @@
-"""What passes between the policy and a network's allocator.
+"""What passes between the policy and the allocator.
 
 A price is in joules for each bit, and is kept as its natural logarithm. A *column* is the least
 part of the band that a user can get, for a whole frame.
 """
 
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple
 
 from service.numerics.arrays import Floats, Ints
 
 
+class Backlog(NamedTuple):
+    """The needs of each link's queues, summed."""
+
+    waiting_bits: Floats
+    steady_bits: Floats
+    likely_bits: Floats
+    soonest_frames: float  # The least `frames_left` of any queue; 1 if shared bits wait.
+    shared_bits: Floats
+
+
 class LinkCosts(NamedTuple):
-    """What a network says of its links before it allocates. Arrays are over links."""
+    """What the allocator says of its links before it allocates. Arrays are over links."""
 
     log_first_price: Floats  # Of the first bit on one of its good columns.
     sure_bits: Floats  # What it can surely carry in this frame, with the cell to itself.
@@ -35,31 +45,3 @@ class Demand(NamedTuple):
     log_high: Floats  # and from this one none.
     required_bits: Floats  # (links,): those that deadlines and guaranteed rates need now
     rank: Ints  # (segments,): of required bits; that of best effort for all others
-
-
-class Carried(Protocol):
-    """What every network's allocation tells the other stages. Arrays are over links."""
-
-    @property
-    def bits(self) -> Floats:
-        """The new bits that its grants have room for."""
-
-    @property
-    def log_price(self) -> Floats:
-        """Of its last bit."""
-
-    @property
-    def limit(self) -> Ints:
-        """The Cause that kept it from getting more."""
-
-
-Allocation_co = TypeVar("Allocation_co", bound=Carried, covariant=True)
-
-
-class Allocator(Protocol[Allocation_co]):
-    """A network, set up for the links on which something waits in this frame."""
-
-    @property
-    def costs(self) -> LinkCosts: ...
-
-    def allocate(self, demand: Demand) -> Allocation_co: ...

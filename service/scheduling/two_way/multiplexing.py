@@ -4,9 +4,9 @@ import numpy as np
 
 from service.numerics.arrays import Floats, Ints
 from service.numerics.compiled import inline_kernel, kernel
-from service.scheduling.policy.admission import Admission
-from service.scheduling.policy.needs import Needs, overdue_best_effort
 from service.scheduling.queues import Cause, Queues
+from service.scheduling.two_way.policy.admission import Admission
+from service.scheduling.two_way.policy.needs import Needs, overdue_best_effort
 
 
 @kernel

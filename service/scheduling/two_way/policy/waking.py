@@ -14,9 +14,9 @@ import numpy as np
 from service.model.supply import NodeSupply, Sleep, Supply
 from service.numerics.arrays import Bools, Floats
 from service.numerics.compiled import inline_kernel, kernel
-from service.scheduling import tuning
-from service.scheduling.policy.needs import Timing, whole_frames
 from service.scheduling.queues import Budgets, Queues
+from service.scheduling.two_way import tuning
+from service.scheduling.two_way.policy.needs import Timing, whole_frames
 
 WAKING_EARLY_S = 1e-9  # So that no rounding error leaves a node asleep in the frame that needs it.
 

@@ -13,11 +13,11 @@ import numpy as np
 
 from service.numerics.arrays import Floats, Ints
 from service.numerics.compiled import inline_kernel, kernel
-from service.scheduling import tuning
-from service.scheduling.network import Demand, LinkCosts
-from service.scheduling.policy.admission import Admission
-from service.scheduling.policy.needs import BEST_EFFORT_RANK, Needs
 from service.scheduling.queues import Queues
+from service.scheduling.two_way import tuning
+from service.scheduling.two_way.network import Demand, LinkCosts
+from service.scheduling.two_way.policy.admission import Admission
+from service.scheduling.two_way.policy.needs import BEST_EFFORT_RANK, Needs
 
 SEGMENTS_OF_A_LINK = 2 + tuning.AHEAD_SEGMENTS + tuning.FAIR_SEGMENTS
 

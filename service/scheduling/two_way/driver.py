@@ -1,47 +1,33 @@
-"""One frame through the stages, for any network."""
+"""One frame through the stages: policy, allocation and multiplexing."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from service.numerics.arrays import Bools, Floats, Ints
 from service.numerics.clock import OutOfTime
-from service.scheduling import tuning
-from service.scheduling.multiplexing import find_causes, multiplex
-from service.scheduling.network import Allocator, Carried, LinkCosts
-from service.scheduling.policy.admission import Admission, admit
-from service.scheduling.policy.history import History, note_frame
-from service.scheduling.policy.needs import (
+from service.scheduling.queues import Cause, Queues, only
+from service.scheduling.two_way import tuning
+from service.scheduling.two_way.allocation import Allocation
+from service.scheduling.two_way.allocator import TwoWayAllocator
+from service.scheduling.two_way.multiplexing import find_causes, multiplex
+from service.scheduling.two_way.network import Backlog, LinkCosts
+from service.scheduling.two_way.policy.admission import Admission, admit
+from service.scheduling.two_way.policy.history import History, note_frame
+from service.scheduling.two_way.policy.needs import (
     Needs,
     Timing,
     find_needs,
     note_guarantees,
     overdue_best_effort,
 )
-from service.scheduling.policy.prices import expected_prices, note_prices
-from service.scheduling.policy.utility import find_demand
-from service.scheduling.queues import Cause, Queues, only
-
-Allocation = TypeVar("Allocation", bound=Carried)
-
-
-class Backlog(NamedTuple):
-    """The needs of each link's queues, summed."""
-
-    waiting_bits: Floats
-    steady_bits: Floats
-    likely_bits: Floats
-    soonest_frames: float  # The least `frames_left` of any queue; 1 if shared bits wait.
-    shared_bits: Floats
-
-
-Network = Callable[[Backlog], Allocator[Allocation]]
+from service.scheduling.two_way.policy.prices import expected_prices, note_prices
+from service.scheduling.two_way.policy.utility import find_demand
 
 
 @dataclass(frozen=True)
-class Outcome(Generic[Allocation]):
+class Outcome:
     allocation: Allocation
     costs: LinkCosts
     backlog: Backlog
@@ -52,18 +38,18 @@ class Outcome(Generic[Allocation]):
 
 
 @dataclass(frozen=True)
-class Scheduler(Generic[Allocation]):
-    network: Network[Allocation]
+class Scheduler:
+    allocator_for: Callable[[Backlog], TwoWayAllocator]
     timing: Timing
     history: History
     out_of_time: OutOfTime
 
-    def decide(self, queues: Queues) -> Outcome[Allocation]:
+    def decide(self, queues: Queues) -> Outcome:
         """Never refuses: what does not fit stays in its queue. Leaves the history as it is."""
         outcome = self._run_stages(queues, self.history.owed_bits)
         return self._keep_priorities(queues, outcome)
 
-    def note(self, queues: Queues, outcome: Outcome[Allocation]) -> None:
+    def note(self, queues: Queues, outcome: Outcome) -> None:
         """Bring the history up to date with the outcome that is sent."""
         history, frame_s, taken_bits = self.history, self.timing.frame_s, outcome.taken_bits
         bits = self.by_link(queues, taken_bits)
@@ -85,7 +71,7 @@ class Scheduler(Generic[Allocation]):
         late = np.where(needs.late_bits > 0, Cause.TOO_LATE, Cause.NONE)
         return np.where(is_missed, Cause.ASLEEP, late).astype(np.int32)
 
-    def _run_stages(self, queues: Queues, owed_bits: Floats) -> Outcome[Allocation]:
+    def _run_stages(self, queues: Queues, owed_bits: Floats) -> Outcome:
         history = self.history
         needs = find_needs(queues, owed_bits, self.timing)
         backlog = Backlog(
@@ -95,7 +81,7 @@ class Scheduler(Generic[Allocation]):
             np.where(needs.shared_bits > 0, 1.0, needs.frames_left).min(initial=np.inf),
             self.by_link(queues, needs.shared_bits),
         )
-        allocator = self.network(backlog)
+        allocator = self.allocator_for(backlog)
         costs = allocator.costs
         order = np.lexsort((needs.frames_left, needs.rank, queues.link)).astype(np.int32)
         admission = admit(queues.link, order, needs, costs)
@@ -109,14 +95,14 @@ class Scheduler(Generic[Allocation]):
         causes = find_causes(queues, needs, admission, taken_bits, allocation.limit)
         return Outcome(allocation, costs, backlog, needs, admission, taken_bits, causes)
 
-    def _keep_priorities(self, queues: Queues, outcome: Outcome[Allocation]) -> Outcome[Allocation]:
+    def _keep_priorities(self, queues: Queues, outcome: Outcome) -> Outcome:
         """Prices rank the queues, but a search over whole resources can miss what they ask for. So
         where due bits stay behind, try without the lower ranks. Bisection finds the first rank
         that does not fit, and a few of the next get a try as well."""
         needs, admission = outcome.needs, outcome.admission
         is_owed = (needs.due_bits > 0) & (admission.required_bits >= needs.due_bits)
 
-        def is_short(tried: Outcome[Allocation]) -> Bools:
+        def is_short(tried: Outcome) -> Bools:
             return is_owed & (tried.taken_bits < needs.due_bits)
 
         if not is_short(outcome).any():
@@ -130,7 +116,7 @@ class Scheduler(Generic[Allocation]):
             tries[kept] = self._extended(queues, outcome, fewer.allocation)
             return not (is_short(tries[kept]) & is_kept).any()
 
-        def fullest() -> Outcome[Allocation]:
+        def fullest() -> Outcome:
             best, *others = (tries[kept] for kept in sorted(tries))
             for fuller in others:
                 best = best if (is_short(fuller) & ~is_short(best)).any() else fuller
@@ -150,9 +136,7 @@ class Scheduler(Generic[Allocation]):
             fits(min(untried))
         return fullest()
 
-    def _extended(
-        self, queues: Queues, full: Outcome[Allocation], allocation: Allocation
-    ) -> Outcome[Allocation]:
+    def _extended(self, queues: Queues, full: Outcome, allocation: Allocation) -> Outcome:
         """An allocation that was made for some of the queues, as the outcome for all."""
         given = queues, full.needs, full.admission
         taken_bits = multiplex(*given, allocation.bits)

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from service.numerics.arrays import Floats
 from service.numerics.compiled import hot_kernel
-from service.scheduling import tuning
+from service.scheduling.two_way import tuning
 
 Scope = Literal["link", "node", "path", "queue", "cell"]
 

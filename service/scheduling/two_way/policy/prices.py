@@ -6,9 +6,9 @@ import numpy as np
 
 from service.numerics.arrays import Floats
 from service.numerics.compiled import hot_kernel, kernel
-from service.scheduling import tuning
-from service.scheduling.network import LinkCosts
-from service.scheduling.policy.history import History
+from service.scheduling.two_way import tuning
+from service.scheduling.two_way.network import LinkCosts
+from service.scheduling.two_way.policy.history import History
 
 
 @kernel

@@ -7,8 +7,8 @@ import numpy as np
 
 from service.numerics.arrays import Bools, Floats, Ints
 from service.numerics.compiled import inline_kernel, kernel
-from service.scheduling import tuning
 from service.scheduling.queues import BEST_EFFORT_DELAY_S, SMALL_PACKET_BITS, Queues
+from service.scheduling.two_way import tuning
 
 ROUNDING_FRAMES = 1e-6  # (0.03 - 0.01) / 0.01 is two frames, whatever floats make of it.
 SMALL_PACKET_RANK, BEST_EFFORT_RANK = 128, 129  # After every priority.
@@ -110,8 +110,9 @@ def _is_small_packet_due(queues: Queues, queue: int, waiting_bits: float, timing
 @kernel
 def overdue_best_effort(queues: Queues, needs: Needs) -> Bools:
     """By queue: whether it counts as unserved if it gets nothing."""
-    is_overdue = queues.age_s[queues.first[:-1]] > BEST_EFFORT_DELAY_S
-    return is_overdue & (needs.shared_bits > 0) & (needs.late_bits == 0)
+    is_overdue: Bools = queues.age_s[queues.first[:-1]] > BEST_EFFORT_DELAY_S
+    is_overdue &= (needs.shared_bits > 0) & (needs.late_bits == 0)
+    return is_overdue
 
 
 def note_guarantees(
