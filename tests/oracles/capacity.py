@@ -13,7 +13,7 @@ from scipy import optimize
 from tests.oracles import nr
 
 MODEM_GAP = 1.6  # Only steers the search.
-STARTS = 4
+STARTED_SUBCARRIERS = 48  # In all starts together: a wide band has no poor local optima.
 
 
 def equal_bits(snr_per_w, radio, direction, symbols, cycles=None):
@@ -23,7 +23,10 @@ def equal_bits(snr_per_w, radio, direction, symbols, cycles=None):
     """
     network = _Network(snr_per_w, radio, direction, has_modem=cycles is not None)
     rng, choices = np.random.default_rng(0), network.users * network.relays
-    found = [network.climb(rng.integers(choices, size=network.columns)) for _ in range(STARTS)]
+    starts = rng.integers(
+        choices, size=(math.ceil(STARTED_SUBCARRIERS / network.columns), network.columns)
+    )
+    found = map(network.climb, starts[:4])
     choice = max(found, key=lambda choice: network.score(choice[None])[0])
     choice, columns = choice[choice < choices], np.flatnonzero(choice < choices)
     owner, snr = choice // network.relays, network.best_snrs(choice, columns)
@@ -49,7 +52,9 @@ class _Network:
     def climb(self, choice):
         """Change one subcarrier, or swap the users or the relays of two, while that helps."""
         options, rows = self.users * self.relays + 1, np.arange(self.columns)
-        pairs = np.array([(0, 0), *itertools.combinations(rows, 2)])
+        pairs = np.array(
+            [(0, 0), *((m, n) for m, n in itertools.combinations(rows, 2) if n - m < 12)]
+        )
         while True:
             moved = np.tile(choice, (self.columns, options, 1))
             moved[rows, :, rows] = np.arange(options)

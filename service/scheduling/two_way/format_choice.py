@@ -63,7 +63,7 @@ def choose_format(fitting: Fitting, thresholds: Thresholds, link: int, nats: Flo
                 snr = factor * snrs[mcs, columns]
                 cost_w = linear_sum * snr + 2 * root_sum * math.sqrt(snr * (snr + 1))
                 beta = thresholds.eesm_beta[mcs]
-                if first == short and not log_markup and beta * (log_cost - log_mean) < snr:
+                if not (short or log_markup) and beta * (log_cost - log_mean) < snr:
                     cost_w -= beta * unevenness
                 if cost_w < least_w and load_sum * snr < tuning.UNSENDABLE_CAPS:
                     bits = thresholds.cycles * block_bits[mcs, columns]
