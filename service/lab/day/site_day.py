@@ -4,6 +4,7 @@ import collections
 import contextlib
 import itertools
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -47,7 +48,7 @@ Cells = tuple[SiteCell, ...]
 
 def site_day(day: DaySpec) -> Emulation:
     day.refuse([*OWN_CHANNEL_FLAGS, "burst_share", "max_added_delay_s"], "does not go with a site")
-    if len(day.day or ()) != 1 or day.day is None:
+    if not day.day or day.day[1:] or re.fullmatch("[0-9.]+:[0-9]+", str(day.day[0])):
         raise InvalidRequestError("a site needs --day FILE, with an hour and a load in each line")
     carriers, periods = site_carriers(day), read_day(day.day[0], note)
     max_loss = MAX_LOSS if day.max_throughput_loss is None else day.max_throughput_loss

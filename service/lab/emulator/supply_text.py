@@ -28,7 +28,7 @@ def _states(outcomes: Sequence[Outcome]) -> Cells:
         for o in outcomes
         if o.supply
         for kind, label in NODE_LABELS.items()
-        if any(watts := o.supply.state_w[kind].values())
+        if round(sum(watts := o.supply.state_w[kind].values()), 2)
     ]
     return ["scheduler", "node", *STATES, "total"], rows
 

@@ -63,7 +63,9 @@ def _period(text: str) -> tuple[float, int]:
         hours, users = text.split(":")
         return bounded(float, 0, 24)(hours), bounded(int, 0)(users)
     except (ValueError, ArgumentTypeError):
-        raise InvalidRequestError(f"--day must be HOURS:USERS, such as 8:4, not {text}") from None
+        raise InvalidRequestError(
+            f"--day must be HOURS:USERS, such as 8:4, not {text}; a file of loads needs a site"
+        ) from None
 
 
 def _chosen_day(spec: DaySpec, users: int) -> list[tuple[float, int]]:
