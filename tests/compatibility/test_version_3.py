@@ -100,6 +100,7 @@ def test_a_schedule_on_a_supply_gets_every_field_that_it_did_and_draws_no_more()
 
 def test_a_comparison_on_a_stored_supply_writes_every_field_that_it_did(tmp_path):
     flags = ["--scheduler", "grants", "cell-dtx", "--output", str(tmp_path)]
+    flags += ["--frames=60"]  # A kind of traffic has delays only once a packet of it has arrived.
     assert main(["emulate", *CELL, *flags]) == 0
     now, then = json.loads((tmp_path / "results.json").read_text()), stored(V3, "results")
     assert_keeps(shape(now), shape(then))
