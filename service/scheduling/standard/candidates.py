@@ -60,7 +60,7 @@ def _list_path(
 ) -> int:
     link, direction, carrier = cell.links[index], index % 2, cell.carrier
     path = cell.paths[link.path[place]]
-    grant = trial_grant(cell, grid, index, link.path[place], link.safety)
+    grant, safety = trial_grant(cell, grid, index, link.path[place]), link.safety
     room, start = find_room(cell, grid, grant, 0, 0), count
     size = grid.bands[direction, carrier.horizon].size_before
     size -= size_until(cell, grid, direction, path.first_slot)
@@ -68,10 +68,10 @@ def _list_path(
     fewest_j = slot_work_j(cell, direction, len(cell.modes) - 1)
     mode = 0
     while mode < len(cell.modes):
-        first, channel = count, channel_of(cell, grid, grant, mode)
+        first, channel = count, channel_of(cell, grid, grant, mode, safety)
         count = _list_formats(channel, room, link.waiting_bits, path.grant_j, found, count)
-        if count == start and grant.safety:  # It cannot afford a safer error rate.
-            grant.safety = 0
+        if count == start and safety:  # It cannot afford a safer error rate.
+            safety = 0
             continue
         block_j = (slot_work_j(cell, direction, mode) - fewest_j) / full_blocks(
             cell, grid, direction

@@ -168,6 +168,7 @@ class Link:
     # What it can carry.
     top_bits: float  # In a full slot, on its best path that is awake,
     best_bits: float  # and on any.
+    has_top_mcs: bool  # Whether more power would gain it nothing.
     points: int
     point_blocks: Annotated[Floats, RATE_POINTS]  # Its bits in a slot are concave in the blocks.
     point_bits: Annotated[Floats, RATE_POINTS]
@@ -188,8 +189,9 @@ class Link:
     planned_blocks_per_bit: Annotated[Floats, MOST_MODES]
     least_size: float  # Smaller slots are not worth one of its HARQ processes.
     # What it got.
-    granted_bits: float
-    has_grant: bool
+    has_grant: bool  # For new bits.
+    grants: int
+    spare_bits: float  # Of its blocks' payload.
     full_until: int  # It has all that it can get before this slot,
     cause: int  # for this reason.
 

@@ -276,7 +276,8 @@ def _list_items(
     for index, user in enumerate(cell.users):
         if user.has_request:
             link, stage = cell.links[2 * index + 1], _due_stage(loads[UPLINK], user.priority)
-            bits = min(max(cell.parameters.request_bits, REPORT_BITS), link.top_bits)
+            bits = min(cell.parameters.request_bits, link.top_bits / 4)
+            bits = min(max(bits, REPORT_BITS), link.top_bits)
             count = _add(items, count, stage, user.priority, 0.6, 2 * index + 1, NONE, bits, NEVER)
             link.required_bits, link.waiting_bits = bits, bits
     for queue, need in enumerate(backlog.needs):

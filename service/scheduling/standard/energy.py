@@ -51,10 +51,17 @@ def station_j(cell: Cell, grid: Grid, slot: int, mode: int) -> float:
 
 @inline_kernel
 def slot_work_j(cell: Cell, direction: int, mode: int) -> float:
-    """What a whole slot of one direction draws beyond idling, the amplifier aside."""
-    antennas = cell.modes[mode]
-    draw_w = antennas.receive_w if direction else antennas.send_w
-    return (draw_w - cell.supplies[BS_KIND].idle_w) * cell.carrier.slot_s
+    """What a whole slot of one direction draws beyond idling, however little it radiates."""
+    antennas, station = cell.modes[mode], cell.supplies[BS_KIND]
+    send_w = antennas.send_w + amplifier_w(station, antennas.share * cell.nodes[0].cap_w)[0]
+    return ((antennas.receive_w if direction else send_w) - station.idle_w) * cell.carrier.slot_s
+
+
+@inline_kernel
+def amplifier_w(supply: Supply, cap_w: float) -> tuple[float, float]:
+    """For planning, its curve's tangent at the cap: a fixed part, and that at full power besides."""
+    full_w = cap_w / supply.efficiency
+    return (1 - supply.exponent) * full_w, supply.exponent * full_w
 
 
 @hot_kernel

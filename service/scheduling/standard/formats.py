@@ -29,8 +29,15 @@ CQI_MCS = {1: (0, 2, 4, 6, 8, 11, 13, 15, 18, 20, 22, 24, 26, 28), 2: tuple(rang
 CQI_BLER = 0.1
 # Margins are tabulated for these shares of the gain that a report does not foretell, and for grants
 # that grow by this factor. Both round to the safe side, by under 0.5 dB.
-SCATTERED_SHARES = (0.0, 0.003, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7, 1.0)
-WIDEBAND_SCATTERED_SHARES = (0.1, 0.25, 0.55, 1.0)  # Here only the band's mean can drift.
+SCATTERED_SHARES = (0.0, 0.003, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4, 0.7, 1.0)
+WIDEBAND_SCATTERED_SHARES = (
+    0.0,
+    0.04,
+    0.1,
+    0.25,
+    0.55,
+    1.0,
+)  # Here only the band's mean can drift.
 SIZE_STEP = 1.15
 MARGIN_CUSHION = 1.01  # For the small differences between the formats that share one entry.
 # A fading class is a kind of report, with one of those shares.

@@ -30,7 +30,7 @@ from service.scheduling.standard.cell import (
     Supply,
     User,
 )
-from service.scheduling.standard.demand import LOAD, find_demand
+from service.scheduling.standard.demand import LOAD, Load, find_demand
 from service.scheduling.standard.energy import station_symbols
 from service.scheduling.standard.fairness import FAIRNESS_MEMORY_S
 from service.scheduling.standard.formats import Tables, tabulate
@@ -124,7 +124,7 @@ def _schedule(
     standing = carrier[0], parameters[0], by_reference(formats), modes, supplies
     cell = by_reference(Cell(*standing, nodes, users, links, paths, sinr, repeats, slices))
     grid = blank_grid(cell, _give_rows(cell, queues.link, bookings), later_size)
-    given = kinds, reserved_blocks, signals, bookings
+    given = np.zeros(2, LOAD), kinds, reserved_blocks, signals, bookings
     return _decide(
         cell, grid, _new_backlog(queues), by_reference(queues), by_reference(history), *given
     )
@@ -137,11 +137,13 @@ def _decide(
     backlog_fields: Backlog,
     queues: Queues,
     history: History,
+    loads: Records[Load],
     kinds: Ints,
     reserved_blocks: Ints,
     signals: Records[Signal],
     bookings: Records[Booking],
 ) -> Schedule:
+    """Its caller keeps alive all that references and records point into."""
     grid, backlog = by_reference(grid_fields), by_reference(backlog_fields)
     read_queues(cell, queues, backlog)
     list_paths(cell)
@@ -153,7 +155,6 @@ def _decide(
 
     list_rates(cell, grid)
     assess_needs(cell, grid, queues, backlog, history, waking)
-    loads = np.zeros(2, LOAD)
     items = find_demand(cell, grid, backlog, history, loads, waking)
     downlink_price = plan_slots(cell, grid, DOWNLINK, loads[DOWNLINK], waking)
     prices = downlink_price, plan_slots(cell, grid, UPLINK, loads[UPLINK], waking)
@@ -251,7 +252,6 @@ def _list_grants(cell: Cell, grid: Grid) -> Records[Grant]:
                 state_power(cell, grid, grant)
                 mode = grid.slots[grant.control_slot].mode
                 grant.aggregation_level = aggregation_level(cell, cell.paths[grant.path], mode)
-                cell.links[grant.link].has_grant = True
                 while at > count - place and grants[at - 1].first_block > grant.first_block:
                     grants[at], at = grants[at - 1], at - 1
                 grants[at], count = grant, count + 1

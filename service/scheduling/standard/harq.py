@@ -23,7 +23,13 @@ def mark_listening(cell: Cell, grid: Grid) -> None:
     for index, user in enumerate(cell.users):
         row = cell.nodes[1 + index].row
         for slot in range(cell.carrier.slots * (row != NONE)):
-            grid.listens[row, slot] = slot < user.drx_active or next_listening(user, slot) == slot
+            grid.listens[row, slot] = listens_anyway(user, slot)
+
+
+@inline_kernel
+def listens_anyway(user: User, slot: int) -> bool:
+    """Whatever this frame grants it."""
+    return slot < user.drx_active or next_listening(user, slot) == slot
 
 
 @inline_kernel

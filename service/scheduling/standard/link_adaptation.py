@@ -48,7 +48,7 @@ class Choice(NamedTuple):
 
 
 @inline_kernel
-def channel_of(cell: Cell, grid: Grid, grant: Grant, mode: int) -> Channel:
+def channel_of(cell: Cell, grid: Grid, grant: Grant, mode: int, safety: int) -> Channel:
     path, antennas, is_uplink = cell.paths[grant.path], cell.modes[mode], grant.link % 2 == UPLINK
     cap_share = 1.0 if is_uplink else antennas.share
     return Channel(
@@ -62,7 +62,7 @@ def channel_of(cell: Cell, grid: Grid, grant: Grant, mode: int) -> Channel:
         path.block_j * cap_share,
         cell.users[grant.link // 2].uplink_density * is_uplink,
         path.weak_blocks * (mode == 0),
-        grant.safety,
+        safety,
     )
 
 
@@ -210,9 +210,8 @@ def repeat_format(
 
 
 @hot_kernel
-def adopt(
-    cell: Cell, grid: Grid, channel: Channel, grant: Grant, place: int, room: Room, choice: Choice
-) -> None:
+def adopt(channel: Channel, grant: Grant, place: int, room: Room, choice: Choice) -> None:
+    cell, grid = channel.cell, channel.grid
     take_blocks(cell, grid, grant, place, room, choice.blocks)
     grant.layers, grant.mcs, grant.density = choice.layers, choice.mcs, choice.density
     grant.block_bits = payload_bits(channel, choice) + cell.carrier.header_bits

@@ -4,39 +4,43 @@ from service.numerics.arrays import Ints
 from service.numerics.compiled import hot_kernel, inline_kernel
 from service.scheduling.queues import BEST_EFFORT_DELAY_S, Cause, Queues
 from service.scheduling.standard.cell import NEVER, NONE, Cell
-from service.scheduling.standard.grid import FREE, Grid, end_of, size_until
-from service.scheduling.standard.harq import book_control
+from service.scheduling.standard.grid import FREE, Grant, Grid, end_of, size_until
+from service.scheduling.standard.harq import book_control, listens_anyway
 from service.scheduling.standard.needs import ROUNDING, Backlog, Need, turn_s
 from service.scheduling.standard.spectrum import Room, take_blocks
 
 
 @hot_kernel
 def fill_blocks(cell: Cell, grid: Grid, backlog: Backlog) -> None:
-    """Sizes round up. What that leaves goes to waiting bits, and a block that is then not needed is
-    taken back. `granted_bits` ends as the padding."""
-    for link in cell.links:
-        link.granted_bits = link.waiting_bits = 0.0
+    """Sizes round up. A link's last blocks are taken back if the others then hold its bits, and
+    what is still spare goes to bits that wait."""
     for need in backlog.needs:
-        cell.links[need.link].granted_bits -= need.taken_bits
-        cell.links[need.link].waiting_bits += need.taken_bits
-    for direction in range(2):
-        for slot in range(cell.carrier.horizon):
+        cell.links[need.link].spare_bits -= need.taken_bits
+    for is_summed in (False, True):
+        for step in range(2 * cell.carrier.horizon - 1, -1, -1):
+            slot, direction = step // 2, step % 2
             for place in range(grid.bands[direction, slot].grants - 1, -1, -1):
                 grant = grid.grants[direction, slot, place]
-                link, user = cell.links[grant.link], cell.users[grant.link // 2]
+                link, bits = cell.links[grant.link], grant.block_bits - cell.carrier.header_bits
                 if grant.repeat != NONE:
                     continue
-                # In DRX, a grant may be what keeps its user listening.
-                if link.granted_bits >= 0 and link.waiting_bits > 0 and not user.drx_cycle:
+                if not is_summed:
+                    link.spare_bits, link.grants = link.spare_bits + bits, link.grants + 1
+                elif (
+                    link.grants > 1
+                    and bits <= link.spare_bits
+                    and not _is_relied_on(cell, grid, grant)
+                ):
+                    link.spare_bits, link.grants = link.spare_bits - bits, link.grants - 1
                     _take_back(cell, grid, direction, slot, place)
                 else:
-                    link.granted_bits += grant.block_bits - cell.carrier.header_bits
+                    link.grants = 0
     for queue in backlog.order:
         need = backlog.needs[queue]
         link = cell.links[need.link]
-        if need.last_slot == NEVER and link.granted_bits > 0:
-            taken_bits = min(need.taken_bits + link.granted_bits, need.waiting_bits)
-            link.granted_bits -= taken_bits - need.taken_bits
+        if need.last_slot == NEVER and link.spare_bits > 0:
+            taken_bits = min(need.taken_bits + link.spare_bits, need.waiting_bits)
+            link.spare_bits -= taken_bits - need.taken_bits
             need.taken_bits = taken_bits
 
 
@@ -70,6 +74,8 @@ def _cause(cell: Cell, need: Need) -> int:
     link = cell.links[need.link]
     if need.taken_bits >= need.waiting_bits and need.waiting_bits < need.queued_bits:
         return Cause.RATE_LIMIT.value
+    if need.is_hopeless and not (link.is_held_up or need.cause == Cause.ASLEEP.value):
+        return Cause.NO_SUBCARRIERS.value if link.has_top_mcs else Cause.POWER_CAP.value
     return link.cause if link.paths == 0 else need.cause or Cause.NO_SUBCARRIERS.value
 
 
@@ -104,3 +110,16 @@ def _take_back(cell: Cell, grid: Grid, direction: int, slot: int, place: int) ->
     if place < band.grants:
         grid.grants[direction, slot, place] = last = grid.grants[direction, slot, band.grants]
         grid.place[cell.nodes[1 + last.link // 2].row, direction, slot] = place
+
+
+@hot_kernel
+def _is_relied_on(cell: Cell, grid: Grid, grant: Grant) -> bool:
+    """In DRX, a grant may be what keeps its user listening for another."""
+    user, row = cell.users[grant.link // 2], cell.nodes[1 + grant.link // 2].row
+    for slot in range(grant.control_slot + 1, cell.carrier.horizon * (user.drx_cycle > 0)):
+        for direction in range(2):
+            place = grid.place[row, direction, slot]
+            later = grid.grants[direction, slot, place].control_slot if place >= 0 else NONE
+            if later > grant.control_slot and not listens_anyway(user, later):
+                return True
+    return False

@@ -5,7 +5,7 @@ import math
 from service.model.outage import Curve
 from service.numerics.compiled import hot_kernel, inline_kernel
 from service.scheduling.standard.cell import BS_KIND, DOWNLINK, NONE, Cell
-from service.scheduling.standard.energy import slot_work_j, station_j
+from service.scheduling.standard.energy import amplifier_w, slot_work_j, station_j
 from service.scheduling.standard.formats import error_rate
 from service.scheduling.standard.grid import Grant, Grid
 from service.scheduling.standard.link_adaptation import (
@@ -106,7 +106,7 @@ def _fit_slot(cell: Cell, grid: Grid, direction: int, slot: int, mode: int, pric
 
 @hot_kernel
 def _refit(cell: Cell, grid: Grid, grant: Grant, place: int, mode: int, price: float) -> bool:
-    channel, direction = channel_of(cell, grid, grant, mode), grant.link % 2
+    channel, direction = channel_of(cell, grid, grant, mode, grant.safety), grant.link % 2
     if grant.repeat == NONE:
         room = find_room(cell, grid, grant, place, 0)
         choice = cheapest_format(channel, room, grant.bits, price, _loss_j(cell, grant, mode))
@@ -115,10 +115,11 @@ def _refit(cell: Cell, grid: Grid, grant: Grant, place: int, mode: int, price: f
         choice = repeat_format(channel, room, repeat, cell.parameters.repeat_share, mode == 0)
     grant.cost_j = 0.0
     if choice.blocks:
-        adopt(cell, grid, channel, grant, place, room, choice)
+        adopt(channel, grant, place, room, choice)
         grant.cost_j = choice.cost_j
         if direction == DOWNLINK:
-            cap_w = cell.nodes[0].cap_w * cell.modes[mode].share / cell.supplies[BS_KIND].efficiency
+            cap_w = cell.nodes[0].cap_w * cell.modes[mode].share
+            cap_w = amplifier_w(cell.supplies[BS_KIND], cap_w)[1]
             share = choice.density * choice.blocks / cell.carrier.blocks
             grant.cost_j -= cap_w * share * cell.carrier.slot_s
     return choice.blocks > 0

@@ -119,7 +119,8 @@ def turn_s(cell: Cell, grid: Grid, direction: int) -> float:
 @inline_kernel
 def waiting_share(cell: Cell) -> float:
     """Of later slots: what is not kept free for a burst."""
-    return max(1 - cell.carrier.burst_share, cell.parameters.waiting_share)
+    share = min(1 - cell.carrier.burst_share, cell.parameters.most_waiting_share)
+    return max(share, cell.parameters.waiting_share)
 
 
 @inline_kernel

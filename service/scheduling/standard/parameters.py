@@ -13,6 +13,8 @@ class Parameters:
     waiting_share: float = 0.08
     """Of the cell's time up to their deadline: what waiting bits may take even at a burst share of
     1. Under a tenth, so that a load of 90 % is still in time."""
+    most_waiting_share: float = 0.25
+    """And at any burst share, since the burst that they belong to may go on."""
     retry_s: float = 0.01
     """From a lost block to its repeat. Bits with less to go have no second try."""
     downlink_premium: float = 1.4
@@ -27,8 +29,8 @@ class Parameters:
     """Of a slot: the widest grant of a link that gains by using many slots."""
     repeat_share: float = 0.6
     """Of its threshold: what a repeat must add, since a lost try was mostly just short."""
-    request_bits: float = 800.0
-    """The grant for a scheduling request. It holds a small packet, besides the buffer report."""
+    request_bits: float = 4000.0
+    """The grant for a scheduling request. It holds small packets, and so saves a second waking."""
     backlog_s: float = 0.3
     """What waits counts as the load of this time, so that a surge keeps its repeater awake."""
     spare_turn_s: float = 0.08

@@ -74,9 +74,9 @@ def plan_slots(cell: Cell, grid: Grid, direction: int, load: Load, waking: int) 
     if count == 0:
         return float(offer.prices[LATER])
 
-    opening, room = openings[count], _room(cell, grid, direction, load, openings[count])
-    _sum_links(cell, offer, opening.size, count, sums)
-    step, unmuted = 0, opening.unmuted_size / opening.size
+    size, room = openings[count].size, _room(cell, grid, direction, load, openings[count])
+    _sum_links(cell, offer, size, count, sums)
+    step, unmuted = 0, openings[count].unmuted_size / size
     while step < len(PRICES) - 1:
         blocks = unmuted * sums[UNMUTED_BLOCKS, step] + (1 - unmuted) * sums[BLOCKS, step]
         if blocks <= room or (step >= LATER and sums[REQUIRED_BLOCKS, step] <= room):
@@ -88,7 +88,7 @@ def plan_slots(cell: Cell, grid: Grid, direction: int, load: Load, waking: int) 
     for index in range(1, count + 1):
         band = grid.bands[direction, openings[index].slot]
         band.is_planned, band.planned_room = True, fill * band.usable_blocks
-    _choose(cell, grid, direction, offer, offer.prices[step], opening.size, count)
+    _choose(cell, grid, direction, offer, offer.prices[step], size, count)
     _give_homes(cell, grid, direction, offer, count)
     return float(offer.prices[step])
 

@@ -4,7 +4,7 @@ import math
 
 from service.numerics.compiled import hot_kernel, inline_kernel
 from service.scheduling.queues import Cause
-from service.scheduling.standard.cell import NEVER, RATE_POINTS, UPLINK, Cell, Link, Path
+from service.scheduling.standard.cell import NEVER, RATE_POINTS, TARGET, UPLINK, Cell, Link, Path
 from service.scheduling.standard.grid import Grant, Grid
 from service.scheduling.standard.link_adaptation import (
     Channel,
@@ -37,10 +37,10 @@ def list_rates(cell: Cell, grid: Grid) -> None:
 
 
 @inline_kernel
-def trial_grant(cell: Cell, grid: Grid, link: int, path: int, safety: int) -> Grant:
+def trial_grant(cell: Cell, grid: Grid, link: int, path: int) -> Grant:
     """In the blank slot."""
     grant = grid.grants[link % 2, cell.carrier.horizon, 0]
-    grant.slot, grant.link, grant.path, grant.safety = cell.carrier.horizon, link, path, safety
+    grant.slot, grant.link, grant.path = cell.carrier.horizon, link, path
     grant.run = grant.blocks = 0
     return grant
 
@@ -61,9 +61,11 @@ def blocks_at(link: Link, slot_bits: float) -> float:
 def _rate_path(cell: Cell, grid: Grid, link: int, row: int) -> None:
     """A path in reach is never given up. Where no MCS meets the target, it gets the lowest: on the
     uplink as narrow as its header allows, so that the user's power counts for most."""
-    path, grant = cell.paths[row], trial_grant(cell, grid, link, row, 0)
-    room, channel = find_room(cell, grid, grant, 0, 0), channel_of(cell, grid, grant, 0)
-    path.top_bits = payload_bits(channel, largest_format(channel, room))
+    path, grant = cell.paths[row], trial_grant(cell, grid, link, row)
+    room, channel = find_room(cell, grid, grant, 0, 0), channel_of(cell, grid, grant, 0, TARGET)
+    largest = largest_format(channel, room)
+    path.top_bits = payload_bits(channel, largest)
+    cell.links[link].has_top_mcs |= largest.mcs == cell.carrier.mcs_count - 1
     least_bits = max(cell.carrier.header_bits, 1.0)
     if room.blocks and path.is_in_reach and path.top_bits < least_bits:
         blocks = (
@@ -73,7 +75,7 @@ def _rate_path(cell: Cell, grid: Grid, link: int, row: int) -> None:
             blocks = int(min(1 / channel.fixed_density, 1) * blocks) if channel.fixed_density else 0
         blocks = max(blocks, blocks_for(channel, 1, 0, least_bits))
         path.weak_blocks = whole_size(grid.pieces, room, min(blocks, room.blocks), True)
-        channel = channel_of(cell, grid, grant, 0)
+        channel = channel_of(cell, grid, grant, 0, TARGET)
         path.top_bits = payload_bits(channel, largest_format(channel, room))
 
 
@@ -119,8 +121,8 @@ def _keep_usable_paths(cell: Cell, link: Link) -> None:
 def _list_points(cell: Cell, grid: Grid, index: int) -> None:
     """A narrow grant carries more on each block, where it has more power or the better subbands."""
     link = cell.links[index]
-    grant = trial_grant(cell, grid, index, link.path[0], 0)
-    room, channel = find_room(cell, grid, grant, 0, 0), channel_of(cell, grid, grant, 0)
+    grant = trial_grant(cell, grid, index, link.path[0])
+    room, channel = find_room(cell, grid, grant, 0, 0), channel_of(cell, grid, grant, 0, TARGET)
     link.top_bits = cell.paths[link.path[0]].top_bits
     if index % 2 != UPLINK and _is_flat(grid, room):
         link.points, link.point_blocks[0], link.point_bits[0] = 1, room.blocks, link.top_bits

@@ -1,4 +1,8 @@
-"""Arrays of records. A kernel gets one as a single pointer, however many fields it has."""
+"""Arrays of records. A kernel gets one as a single pointer, however many fields it has.
+
+A record does not keep its array alive: a kernel that made the array must not use one of its records
+after its last use of the array.
+"""
 
 import typing
 from collections.abc import Iterator

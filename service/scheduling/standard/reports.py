@@ -23,6 +23,7 @@ from service.scheduling.standard.cell import (
     Report,
     User,
 )
+from service.scheduling.standard.energy import amplifier_w
 from service.scheduling.standard.formats import fading_class
 from service.scheduling.standard.records import Records
 
@@ -117,13 +118,14 @@ def _price_path(cell: Cell, path: Path) -> None:
     own, relays = cell.supplies[USER_KIND], cell.supplies[RELAY_KIND]
     path.first_slot = max(station.first_slot, user.first_slot)
     if path.link % 2 == DOWNLINK:
-        amplifier_w, work_w = station.cap_w / cell.supplies[BS_KIND].efficiency, own.receive_w
+        work_w, power_w = own.receive_w, amplifier_w(cell.supplies[BS_KIND], station.cap_w)[1]
     else:
-        amplifier_w, work_w = user.cap_w / own.efficiency, own.send_w
+        work_w, power_w = amplifier_w(own, user.cap_w)
+        work_w += own.send_w
     if path.relay != DIRECT:
         relay = cell.nodes[1 + len(cell.users) + path.relay]
         path.first_slot = max(path.first_slot, relay.first_slot)
-        amplifier_w += relay.cap_w / relays.efficiency
-        work_w += relays.send_w - relays.idle_w
-    path.block_j = amplifier_w * slot_s / cell.carrier.blocks
+        fixed_w, relay_w = amplifier_w(relays, relay.cap_w)
+        work_w, power_w = work_w + fixed_w + relays.send_w - relays.idle_w, power_w + relay_w
+    path.block_j = power_w * slot_s / cell.carrier.blocks
     path.grant_j = (work_w - own.idle_w) * slot_s
