@@ -92,7 +92,7 @@ class Carrier(RequestModel):
     """The blocks of each subband that is reported, from block 0. The last may be short."""
     reserved_blocks: Items[Index] | None = None
     """Blocks that no grant may use, counted from 0."""
-    first_slot: RunningSlot | None = None
+    first_slot: Annotated[int, Field(ge=0, le=2**52), WHOLE] | None = None
     """The running number of the frame's first slot. It only grows."""
     pattern: Annotated[str, Field(min_length=1, max_length=LONGEST_PATTERN)] | None = None
     """The letters that repeat: the slot of running number n has pattern[n % length]. slots agrees

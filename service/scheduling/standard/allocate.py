@@ -57,9 +57,10 @@ def _place_bits(cell: Cell, grid: Grid, item: Item, need: Need, before: int) -> 
     if item.up_to_bits - need.taken_bits <= ROUNDING_BITS or 0 < link.full_until >= end:
         return
     first_sweep = ANY_SLOT if item.stage == Stage.FILLING.value else AS_PLANNED
-    last_sweep = AS_PLANNED if item.stage == Stage.OPTIONAL.value else ANY_SLOT + (link.safety > 0)
+    last_sweep = AS_PLANNED if item.stage == Stage.OPTIONAL.value else ANY_SAFETY
     for sweep in range(first_sweep, last_sweep + 1):
-        size_left, cause = grid.bands[direction, end].planned_before, Cause.NONE.value
+        size_left = grid.bands[direction, end].planned_before
+        cause *= sweep == ANY_SAFETY
         for step in range(end * (size_left > 0 or sweep >= ANY_SLOT)):
             slot = (link.home_slot + step) % end if sweep < ANY_SLOT else step
             slot = end - 1 - step if item.is_put_off else slot
@@ -71,7 +72,7 @@ def _place_bits(cell: Cell, grid: Grid, item: Item, need: Need, before: int) -> 
                 item.up_to_bits - need.taken_bits,
             )
             held_bits = grant.bits if place >= 0 else 0.0
-            safety = max(link.safety * need.is_last_try, grant.safety if place >= 0 else TARGET)
+            safety = max(need.safety, grant.safety if place >= 0 else TARGET)
             per_bit = link.planned_blocks_per_bit[band.planned_mode] * band.usable_blocks
             per_bit /= band.size * full_blocks(cell, grid, direction)
             wanted = left_bits
@@ -82,7 +83,7 @@ def _place_bits(cell: Cell, grid: Grid, item: Item, need: Need, before: int) -> 
                 wanted *= place >= 0 or band.size >= link.least_size
             if sweep == AS_PLANNED:
                 wanted = _within_plan(band, wanted, per_bit, place >= 0)
-            if wanted <= 0:
+            if wanted <= 0 or (sweep == ANY_SAFETY and safety == TARGET):
                 continue
             bits, safety = Bits(0.0, wanted, left_bits), safety * (sweep < ANY_SAFETY)
             added, refusal = try_grant(cell, grid, item.link, slot, bits, safety, NONE)

@@ -182,7 +182,7 @@ class Link:
     fair_bits: float
     rate: float  # The bits in each full slot that meet its deadlines.
     blocks_per_bit: float  # At that rate.
-    safety: int
+    safety: int  # That of most of its bits.
     # Where the plan would have it.
     home_slot: int
     grant_bits: float

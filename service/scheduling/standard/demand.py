@@ -12,7 +12,7 @@ import numpy as np
 from service.numerics.arrays import Floats, Ints
 from service.numerics.compiled import hot_kernel, inline_kernel, kernel
 from service.scheduling.queues import BEST_EFFORT_DELAY_S, SMALL_PACKET_BITS
-from service.scheduling.standard.cell import NEVER, NONE, SAFEST, UPLINK, Cell, History
+from service.scheduling.standard.cell import NEVER, NONE, SAFEST, TARGET, UPLINK, Cell, History
 from service.scheduling.standard.fairness import claim, share_among_queues, share_blocks
 from service.scheduling.standard.grid import Grid, end_of, full_blocks, size_until
 from service.scheduling.standard.needs import Backlog, Need, retry_slots, waiting_share
@@ -243,20 +243,27 @@ def _share_the_rest(
 
 @kernel
 def _give_way(cell: Cell, grid: Grid, backlog: Backlog, loads: Records[Load]) -> None:
-    """Within a priority the longest queues do, so that an overload hits the few that cause it."""
+    """Within a priority the longest queues do, so that an overload hits the few that cause it.
+    Short ones are also the first to afford a safer error rate."""
     keys = np.empty(len(backlog.needs))
     for queue, need in enumerate(backlog.needs):
         blocks = need.waiting_bits * cell.links[need.link].blocks_per_bit
         keys[queue] = need.priority + math.log1p(blocks) / 100
-    used = np.zeros(2)
+    used, safe = np.zeros(2), np.zeros(2)
     for queue in ascending(keys):
         need = backlog.needs[queue]
         link, direction = cell.links[need.link], need.link % 2
         bits = need.required_bits if need.is_shared else need.steady_bits
         used[direction] += bits * link.blocks_per_bit / full_blocks(cell, grid, direction)
         need.gives_way = used[direction] > loads[direction].size
-        is_pressed = max(loads[direction].peak, link.rate / max(link.top_bits, 1.0))
-        link.safety = SAFEST if link.safety and is_pressed < cell.parameters.safe_load else 0
+        if need.is_last_try:
+            slots = need.waiting_bits * link.blocks_per_bit / full_blocks(cell, grid, direction)
+            is_small = safe[direction] + slots < cell.parameters.safe_share * loads[direction].size
+            safe[direction] += slots * is_small
+            peak = max(loads[direction].peak, link.rate / max(link.top_bits, 1.0))
+            need.safety = SAFEST if is_small or peak < cell.parameters.safe_load else TARGET
+            if 2 * need.waiting_bits > link.queued_bits:
+                link.safety = need.safety
 
 
 @hot_kernel

@@ -59,7 +59,7 @@ def slot_work_j(cell: Cell, direction: int, mode: int) -> float:
 
 @inline_kernel
 def amplifier_w(supply: Supply, cap_w: float) -> tuple[float, float]:
-    """For planning, its curve's tangent at the cap: a fixed part, and that at full power besides."""
+    """For planning, its curve's tangent at the cap: a fixed part, and the rest at full power."""
     full_w = cap_w / supply.efficiency
     return (1 - supply.exponent) * full_w, supply.exponent * full_w
 

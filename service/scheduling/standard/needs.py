@@ -40,6 +40,7 @@ class Need:
     is_shared: bool  # Best effort, all late, or more than its link can carry in time.
     is_hopeless: bool
     is_last_try: bool
+    safety: int
     gives_way: bool
     last_slot: int  # Its bits would displace the due ones of a lower priority from here on.
     urgent_bits: float  # Its part of a frame filled by earliest deadline.
@@ -92,7 +93,6 @@ def assess_needs(
             most_bits = 2 * rate_bps * max(turn_s(cell, grid, direction), waking / slots_hz)
             need.guaranteed_bits = min(np.ceil(min(owed_bits, most_bits)), need.waiting_bits)
         need.required_bits = max(need.required_bits, need.due_bits, need.guaranteed_bits)
-        link.safety = max(link.safety, int(need.is_last_try))
     _protect_early_deadlines(cell, backlog)
 
 
@@ -128,7 +128,7 @@ def retry_slots(cell: Cell, waking: int) -> int:
     """From a first try to the end of its repeat, in a cell that wakes so often."""
     carrier = cell.carrier
     retry = max(float(waking), cell.parameters.retry_s / carrier.slot_s)
-    return int(retry + PATTERN_S / 2 / carrier.slot_s)
+    return int(retry + PATTERN_S / carrier.slot_s)
 
 
 @hot_kernel

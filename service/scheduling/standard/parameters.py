@@ -21,10 +21,14 @@ class Parameters:
     uplink_premium: float = 1.0
     """What a later slot is expected to cost, over a slot's work. Bits that can wait go now if that
     is cheaper."""
+    least_slot_share: float = 0.3
+    """Of a later slot: what a link that needs several is expected to pay for, however narrow."""
     planned_fill: float = 0.96
     """Of a slot's blocks. Block sizes round up, and a split grant needs a wider margin."""
     safe_load: float = 0.5
     """Above this load, bits take the strongest path at the target error rate, whatever it costs."""
+    safe_share: float = 0.04
+    """Of the frame: the last tries that are sent at the safest error rate even then."""
     spread_share: float = 0.25
     """Of a slot: the widest grant of a link that gains by using many slots."""
     repeat_share: float = 0.6

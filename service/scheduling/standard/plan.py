@@ -26,6 +26,7 @@ from service.scheduling.standard.records import Records, ascending, dtype_of
 # The prices that are tried, as multiples of a later block's. The last is set far above any cost.
 PRICES = np.array([0, 1 / 16, 1 / 4, 1 / 2, 0.71, 1, 1.41, 2, 4, 16, 64, 512, 4096, 0])
 LATER, TOP_PRICE, LEAST_LATER_PRICE = 5, 1e4, 1 / 2048  # The last two of a block at full power.
+LATER_MARKUP = 1.01  # So that at that price, bits go now.
 # Rows of the links' sums by price. The first two are for slots that keep all antennas.
 UNMUTED_J, UNMUTED_BLOCKS, COST_J, BLOCKS, REQUIRED_BLOCKS = range(5)
 
@@ -119,7 +120,11 @@ def _offer(
             pick.least_grants = np.ceil(link.waiting_bits / link.top_bits)
         pick = picks[count - 1]
         pick.stop = index + 1
-        pick.later_j_per_bit = min(pick.later_j_per_bit, _j_per_bit(candidate, prices[LATER]))
+        later_j = _j_per_bit(candidate, LATER_MARKUP * prices[LATER])
+        if candidate.slot_bits < link.waiting_bits:  # Others seldom fill all that it leaves.
+            least_blocks = cell.parameters.least_slot_share * blocks / candidate.slot_bits
+            later_j += prices[LATER] * max(least_blocks - candidate.blocks_per_bit, 0.0)
+        pick.later_j_per_bit = min(pick.later_j_per_bit, later_j)
     return Offer(picks[:count], candidates, prices)
 
 
@@ -221,7 +226,7 @@ def _cost_j(
 ) -> tuple[float, float]:
     """With the bits that it sends. A required one that stays behind costs more than any can."""
     link, later = cell.links[candidate.link], pick.later_j_per_bit
-    bits = link.waiting_bits if j_per_bit <= later * (1 + 1e-9) else link.required_bits
+    bits = link.waiting_bits if j_per_bit <= later else link.required_bits
     bits = min(bits, slots * candidate.slot_bits)
     missed_j = 4 * offer.prices[-1] * cell.carrier.blocks / link.top_bits
     cost_j = bits * j_per_bit + (link.waiting_bits - bits) * later
@@ -244,7 +249,7 @@ def _choose(
                 candidate = offer.candidates[index]
                 j_per_bit, slots = _j_per_bit(candidate, price), min(most_slots, candidate.size)
                 cost_j, bits = _cost_j(cell, offer, pick, candidate, slots, j_per_bit)
-                cost_j += 1e-6 * link.waiting_bits * j_per_bit  # For a link that sends nothing.
+                cost_j += 1e-6 * link.waiting_bits * j_per_bit  # Should it send nothing.
                 if candidate.mode == mode and cost_j < mode_j:
                     mode_j, link.planned_blocks_per_bit[mode] = cost_j, candidate.blocks_per_bit
                 if candidate.mode == mode and cost_j < least_j:

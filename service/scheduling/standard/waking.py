@@ -157,9 +157,8 @@ def next_signal(signal: Signal, slot: int) -> int:
 def _latest_for(cell: Cell, user: User) -> int:
     carrier, latest = cell.carrier, _burst_waking(cell, user.budget_s, cell.carrier.burst_share)
     if user.has_best_effort and carrier.has_dial:
-        return min(
-            latest, _whole_frames(cell, carrier.slots + carrier.added_delay_s / carrier.slot_s)
-        )
+        slots = carrier.slots / (1 - carrier.throughput_loss)
+        return min(latest, _whole_frames(cell, slots + carrier.added_delay_s / carrier.slot_s))
     if user.has_best_effort:
         share = min(carrier.burst_share, BEST_EFFORT_BURST_SHARE)
         return min(latest, _burst_waking(cell, BEST_EFFORT_DELAY_S, share))
