@@ -1,7 +1,6 @@
 """Where a frame of /grants lies in time. By this the client knows what it has missed."""
 
 import contextlib
-import math
 import numbers
 from collections.abc import Mapping
 
@@ -16,7 +15,7 @@ def first_slot_of(carrier: object) -> int | None:
     with contextlib.suppress(TypeError, ValueError, OverflowError, RecursionError):
         slot = as_plain(_field(carrier, "first_slot"))
         if type(slot) in (int, float) and 0 <= slot <= 2**53:
-            return math.floor(slot)
+            return int(slot)
     return None
 
 

@@ -5,6 +5,7 @@ costs more than a small kernel's work, and most of the time to compile it.
 """
 
 # mypy: disable-error-code="no-untyped-call, no-untyped-def, untyped-decorator, attr-defined"
+# mypy: disable-error-code="override, assignment"
 
 from typing import Any, TypeVar
 

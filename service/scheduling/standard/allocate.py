@@ -9,7 +9,7 @@ from service.scheduling.queues import Cause
 from service.scheduling.standard.booking import Bits, try_grant
 from service.scheduling.standard.cell import NONE, TARGET, Cell
 from service.scheduling.standard.demand import REPORT_BITS, Item, Stage
-from service.scheduling.standard.grid import Band, Grid, end_of, full_blocks
+from service.scheduling.standard.grid import Band, Grid, end_for, end_of, full_blocks
 from service.scheduling.standard.needs import Backlog, Need
 from service.scheduling.standard.records import Records
 
@@ -53,16 +53,16 @@ def allocate(
 @hot_kernel
 def _place_bits(cell: Cell, grid: Grid, item: Item, need: Need, before: int) -> None:
     link, direction, row = cell.links[item.link], item.link % 2, cell.nodes[1 + item.link // 2].row
-    end, cause = min(_end_for(cell, item.link), before), Cause.NONE.value
+    end, cause = min(end_for(cell, item.link), before), Cause.NONE.value
     if item.up_to_bits - need.taken_bits <= ROUNDING_BITS or 0 < link.full_until >= end:
         return
-    first_sweep = ANY_SLOT if item.stage == Stage.FILLING.value else AS_PLANNED
+    home_slot = 0 if need.is_last_try else link.home_slot
     last_sweep = AS_PLANNED if item.stage == Stage.OPTIONAL.value else ANY_SAFETY
-    for sweep in range(first_sweep, last_sweep + 1):
+    for sweep in range(last_sweep + 1):
         size_left = grid.bands[direction, end].planned_before
         cause *= sweep == ANY_SAFETY
         for step in range(end * (size_left > 0 or sweep >= ANY_SLOT)):
-            slot = (link.home_slot + step) % end if sweep < ANY_SLOT else step
+            slot = (home_slot + step) % end if sweep < ANY_SLOT else step
             slot = end - 1 - step if item.is_put_off else slot
             band, place = grid.bands[direction, slot], grid.place[row, direction, slot]
             if band.size == 0 or (sweep < ANY_SLOT and not band.is_planned):
@@ -73,6 +73,9 @@ def _place_bits(cell: Cell, grid: Grid, item: Item, need: Need, before: int) -> 
             )
             held_bits = grant.bits if place >= 0 else 0.0
             safety = max(need.safety, grant.safety if place >= 0 else TARGET)
+            # The controller puts a last try into whichever of the link's blocks comes first.
+            is_last_try = need.is_last_try or slot < link.last_try_slot
+            safety = max(safety, link.last_try_safety * is_last_try)
             per_bit = link.planned_blocks_per_bit[band.planned_mode] * band.usable_blocks
             per_bit /= band.size * full_blocks(cell, grid, direction)
             wanted = left_bits
@@ -89,7 +92,9 @@ def _place_bits(cell: Cell, grid: Grid, item: Item, need: Need, before: int) -> 
             added, refusal = try_grant(cell, grid, item.link, slot, bits, safety, NONE)
             if added > 0:
                 place = grid.place[row, direction, slot]
-                grid.grants[direction, slot, place].is_last_try |= need.is_last_try
+                grid.grants[direction, slot, place].is_last_try |= is_last_try
+                if need.is_last_try:
+                    link.last_try_slot, link.last_try_safety = slot, safety
                 band.planned_room -= min(added * per_bit, band.usable_blocks)
                 need.taken_bits += added
             if added >= left_bits - ROUNDING_BITS:
@@ -113,7 +118,7 @@ def _within_plan(band: Band, bits: float, blocks_per_bit: float, has_grant: bool
 def _place_whole(cell: Cell, grid: Grid, item: Item) -> None:
     """A repeat, or the grant for a scheduling request: as early as the plan allows, since its
     deadline is not known."""
-    link, end = cell.links[item.link], _end_for(cell, item.link)
+    link, end = cell.links[item.link], end_for(cell, item.link)
     if cell.repeats[item.repeat].is_placed if item.repeat != NONE else link.has_grant:
         return
     least_bits = min(REPORT_BITS, item.up_to_bits) * (link.top_bits >= 2 * REPORT_BITS)
@@ -128,12 +133,6 @@ def _place_whole(cell: Cell, grid: Grid, item: Item) -> None:
             if item.repeat != NONE:
                 cell.repeats[item.repeat].is_placed = True
             return
-
-
-@inline_kernel
-def _end_for(cell: Cell, index: int) -> int:
-    has_drx = cell.users[index // 2].drx_cycle > 0
-    return cell.carrier.drx_uplink_end if index % 2 and has_drx else end_of(cell, index % 2)
 
 
 @hot_kernel

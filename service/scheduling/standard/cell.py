@@ -191,6 +191,8 @@ class Link:
     # What it got.
     has_grant: bool  # For new bits.
     grants: int
+    last_try_slot: int
+    last_try_safety: int
     spare_bits: float  # Of its blocks' payload.
     full_until: int  # It has all that it can get before this slot,
     cause: int  # for this reason.

@@ -33,9 +33,8 @@ class Stage(IntEnum):
     SMALL = 3  # A small best-effort packet that has waited.
     URGENT = 4  # A frame's worth of the earliest deadlines,
     REQUIRED = 5  # and all else that cannot wait.
-    FAIR = 6  # Best effort's shares,
-    FILLING = 7  # and the blocks that these leave.
-    OPTIONAL = 8  # Bits that can wait, where the plan has room.
+    FAIR = 6  # Best effort's shares.
+    OPTIONAL = 7  # Bits that can wait, where the plan has room.
 
 
 class Item:
@@ -58,7 +57,10 @@ class Load:
     repeats: int
     first_overloaded: int  # The priority from which deadlines no longer fit.
     peak: float  # The share of the slots that the tightest deadline needs.
+    backlog: float  # The frames that all deadlines' bits would fill.
+    lacks_grants: bool
     is_full: bool  # Whether best effort is to fill the frame.
+    has_turns: bool  # Whether it has a past.
 
 
 ITEM, LOAD = dtype_of(Item), dtype_of(Load)
@@ -84,7 +86,7 @@ def find_demand(
     share_among_queues(cell, backlog)
     _give_way(cell, grid, backlog, loads)
 
-    items = np.empty(entries + 8 * len(needs) + len(cell.repeats) + len(cell.users), ITEM)
+    items = np.empty(entries + 6 * len(needs) + len(cell.repeats) + len(cell.users), ITEM)
     count = _list_items(cell, backlog, history, loads, waking, items)
     keys = np.empty(count)
     for index in range(count):
@@ -184,7 +186,8 @@ def _require(
     for index in range(direction, len(cell.links), 2):
         active += cell.links[index].is_active
     # Where grants are scarce, a queue's first bits take at least one grant's share of a slot.
-    least_slots = (2 * active > load.grants) / grants_per_slot(cell)
+    load.lacks_grants = 2 * active > load.grants
+    least_slots = load.lacks_grants / grants_per_slot(cell)
     needed, required = 0.0, 0.0
     for entry in by_deadline:
         queue = queue_of[entry]
@@ -226,6 +229,7 @@ def _share_the_rest(
         if need.is_shared and need.waiting_bits > need.required_bits:
             link.shared_bits += need.waiting_bits - need.required_bits
             link.weight += need.weight
+            load.has_turns |= history.best_effort_bits[need.link] > 0
             link.oldest_s = max(link.oldest_s, need.oldest_s)
             shared += (need.waiting_bits - need.required_bits) * link.blocks_per_bit
             speed = 1.0 if need.is_hopeless or need.late_bits else speed
@@ -234,9 +238,14 @@ def _share_the_rest(
         ) * link.blocks_per_bit
     load.is_full = shared > 0 and speed == 1
     is_behind = load.peak > FULL_LOAD or (shared > 0 and waiting + shared > speed * blocks)
+    load.backlog = waiting / max(blocks, 1.0)
     for need in backlog.needs:
-        if is_behind and need.link % 2 == direction and not need.is_shared:
+        # A grant that is scarce had better carry all that waits.
+        goes_whole = is_behind or (load.lacks_grants and need.required_bits > 0)
+        if need.link % 2 == direction and not need.is_shared and goes_whole:
             need.required_bits = need.waiting_bits
+        if need.link % 2 == direction:
+            need.fair_bits, need.fills = need.required_bits, need.is_shared
     free, size = speed * max(blocks - waiting, 0.0), speed * load.size
     share_blocks(cell, direction, history.best_effort_bits, size, load.grants, free)
 
@@ -299,7 +308,7 @@ def _list_items(
                 cell, need, queue, loads[need.link % 2], waking, order, items, count
             )
         place = 1.0 if need.is_shared else _place_of(need.first_deadline)
-        bits = need.waiting_bits * (need.waiting_bits > need.required_bits)
+        bits = need.waiting_bits * (need.waiting_bits > need.required_bits and not need.fills)
         count = _add(items, count, Stage.OPTIONAL.value, 0, place, need.link, queue, bits, NEVER)
         cell.links[need.link].required_bits += need.required_bits
         cell.links[need.link].waiting_bits += need.waiting_bits
@@ -349,6 +358,7 @@ def _add_shared(
     count: int,
 ) -> int:
     carrier, link = cell.carrier, need.link
+    need.fills = False
     waited_s = need.oldest_s + waking * carrier.slot_s
     is_best_effort = not (need.is_hopeless or need.late_bits)
     if need.queued_bits <= SMALL_PACKET_BITS and waited_s >= BEST_EFFORT_DELAY_S / 2:
@@ -357,9 +367,11 @@ def _add_shared(
     if is_best_effort and waited_s <= carrier.added_delay_s:
         return count
     need.required_bits = max(need.required_bits, need.fair_bits)
-    count = _add(items, count, Stage.FAIR.value, 0, place, link, queue, need.fair_bits, NEVER)
-    bits = need.waiting_bits * load.is_full
-    return _add(items, count, Stage.FILLING.value, 0, place, link, queue, bits, NEVER)
+    need.fills = load.is_full
+    # A backlog does better to take whole slots in turn, once a past keeps the turns fair.
+    takes_turns = need.fills and load.has_turns and need.fair_bits < need.waiting_bits
+    bits = need.fair_bits * (not takes_turns or need.last_slot < NEVER)
+    return _add(items, count, Stage.FAIR.value, 0, place, link, queue, bits, NEVER)
 
 
 @hot_kernel

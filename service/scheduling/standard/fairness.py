@@ -37,7 +37,7 @@ def share_blocks(
         used = 0.0
         for place in order:
             link = cell.links[sharing[place]]
-            past = _remembered_bits(cell, link, past_bits[sharing[place]])
+            past = remembered_bits(cell, link, past_bits[sharing[place]])
             slots = min(size, link.processes) if cell.carrier.has_control else size
             used += _fill(link, past, min(narrow_size, slots), slots, level)
         if step == 0 and used <= blocks:
@@ -49,30 +49,34 @@ def share_blocks(
 def claim(cell: Cell, index: int, past_bits: Floats) -> float:
     """The logarithm of a link's proportional-fair metric. Among equals, the oldest bits win."""
     link = cell.links[index]
-    past = _remembered_bits(cell, link, past_bits[index]) + link.top_bits
+    past = remembered_bits(cell, link, past_bits[index]) + link.top_bits
     return math.log(link.weight * (link.top_bits + 1) / (past + 1)) + 1e-6 * min(link.oldest_s, 1e3)
 
 
 @kernel
 def share_among_queues(cell: Cell, backlog: Backlog) -> None:
-    """By weight. Shortest first, so that what a short queue leaves goes to the longer ones."""
+    """Adds each link's `fair_bits` to those of its queues that fill, by weight. Shortest first, so
+    that what a short queue leaves goes to the longer ones."""
     needs, keys = backlog.needs, np.empty(len(backlog.needs))
     left_bits, weights = np.empty(len(cell.links)), np.empty(len(cell.links))
     for queue, need in enumerate(needs):
-        link, keys[queue] = cell.links[need.link], need.waiting_bits - need.required_bits
-        keys[queue] /= need.weight
+        link, keys[queue] = (
+            cell.links[need.link],
+            (need.waiting_bits - need.fair_bits) / need.weight,
+        )
         left_bits[need.link], weights[need.link] = link.fair_bits, link.weight
     for queue in ascending(keys):
         need = needs[queue]
-        if need.is_shared and need.waiting_bits > need.required_bits:
+        if need.fills and need.waiting_bits > need.fair_bits:
             part = left_bits[need.link] * need.weight / max(weights[need.link], need.weight)
-            need.fair_bits = min(need.required_bits + np.ceil(part), need.waiting_bits)
-            left_bits[need.link] -= min(part, need.fair_bits - need.required_bits)
-            weights[need.link] -= need.weight
+            part = min(np.ceil(part), left_bits[need.link])
+            fair_bits = min(need.fair_bits + part, need.waiting_bits)
+            left_bits[need.link] -= fair_bits - need.fair_bits
+            need.fair_bits, weights[need.link] = fair_bits, weights[need.link] - need.weight
 
 
 @inline_kernel
-def _remembered_bits(cell: Cell, link: Link, past_bits: float) -> float:
+def remembered_bits(cell: Cell, link: Link, past_bits: float) -> float:
     """No more than it could carry now, so that its better days are not held against it."""
     return min(past_bits, link.top_bits * FAIRNESS_MEMORY_S / cell.carrier.slot_s)
 
@@ -91,5 +95,5 @@ def _fill(link: Link, past_bits: float, narrow_size: float, size: float, level: 
             if wanted > bits:
                 bits, blocks = wanted, blocks + (wanted - bits) / slope
         start_bits, start_blocks = stop_bits, stop_blocks
-    link.fair_bits = bits
+    link.fair_bits = np.ceil(bits)
     return blocks

@@ -38,7 +38,7 @@ WIDEBAND_SCATTERED_SHARES = (
     0.55,
     1.0,
 )  # Here only the band's mean can drift.
-SIZE_STEP = 1.15
+SIZE_STEP = 1.1
 MARGIN_CUSHION = 1.01  # For the small differences between the formats that share one entry.
 # A fading class is a kind of report, with one of those shares.
 CLASS_REPORTS, CLASS_SCATTERED = (

@@ -33,6 +33,7 @@ from service.scheduling.standard.cell import (
 from service.scheduling.standard.demand import LOAD, Load, find_demand
 from service.scheduling.standard.energy import station_symbols
 from service.scheduling.standard.fairness import FAIRNESS_MEMORY_S
+from service.scheduling.standard.filling import fill_slots
 from service.scheduling.standard.formats import Tables, tabulate
 from service.scheduling.standard.grid import GRANT, Grant, Grid, blank_grid, end_of, fill_grid
 from service.scheduling.standard.harq import aggregation_level, gather_feedback, mark_listening
@@ -163,6 +164,7 @@ def _decide(
         if len(cell.slices) or not is_least:
             allow_blocks(cell, grid, history, allowed_blocks, is_least)
             allocate(cell, grid, backlog, items, is_least)
+            fill_slots(cell, grid, backlog, history.best_effort_bits, is_least)
     _note_load(cell, grid, history)
 
     choose_antennas(cell, grid, prices)

@@ -161,6 +161,13 @@ def end_of(cell: Cell, direction: int) -> int:
     return cell.carrier.uplink_end if direction else cell.carrier.slots
 
 
+@inline_kernel
+def end_for(cell: Cell, link: int) -> int:
+    """Of the slots that this frame may grant to this link."""
+    has_drx = cell.users[link // 2].drx_cycle > 0
+    return cell.carrier.drx_uplink_end if link % 2 and has_drx else end_of(cell, link % 2)
+
+
 @hot_kernel
 def size_until(cell: Cell, grid: Grid, direction: int, slot: int) -> float:
     """Of all slots before this one that are yet to be granted, in this frame or later."""

@@ -42,6 +42,7 @@ class Need:
     is_last_try: bool
     safety: int
     gives_way: bool
+    fills: bool  # Whether it is to get the blocks that all others leave.
     last_slot: int  # Its bits would displace the due ones of a lower priority from here on.
     urgent_bits: float  # Its part of a frame filled by earliest deadline.
     fair_bits: float

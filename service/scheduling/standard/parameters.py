@@ -21,6 +21,8 @@ class Parameters:
     uplink_premium: float = 1.0
     """What a later slot is expected to cost, over a slot's work. Bits that can wait go now if that
     is cheaper."""
+    backlog_premium: float = 1.0
+    """It rises by this share for each frame's worth that waits, or the backlog would stay."""
     least_slot_share: float = 0.3
     """Of a later slot: what a link that needs several is expected to pay for, however narrow."""
     planned_fill: float = 0.96
