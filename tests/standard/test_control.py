@@ -103,7 +103,7 @@ def test_a_scheduling_request_gets_one_small_grant(control, supply):
     request = changed("users.0.scheduling_request", True, cell([10, 10], [], **supply))
     (grant,) = grants(clocked(request, header_bits=32, **control))["grants"]
     assert (grant["user"], grant["direction"]) == ("u0", "uplink")
-    assert 32 + 128 <= grant["block_bits"] < 2000
+    assert 32 + 128 <= grant["block_bits"] < 4500
 
 
 @pytest.mark.parametrize("frame_slots", [1, 20])

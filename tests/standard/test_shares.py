@@ -104,3 +104,12 @@ def test_turning_the_dial_saves_energy():
     supplies = ({"supply": with_bs(antennas=ANTENNAS) | dial} for dial in DIALS[2:])
     tight_w, loose_w = (transfers(0, 4e5, 5, supply)[1].bs_w() for supply in supplies)
     assert loose_w < 0.9 * tight_w
+
+
+@pytest.mark.parametrize("direction", DIRECTIONS)
+def test_what_a_capped_slice_leaves_is_shared_by_weight(direction):
+    site, weights = sliced([{"id": "a"}, {"id": "b", "max_share": 0.2}]), (1, 100, 3)
+    flows = [Flow(f"s{u}", u, direction, weight=w).add(0, 1e9) for u, w in enumerate(weights)]
+    controller = Controller(site, flows).run(400)
+    shares = [block_shares(controller, user, direction, [200])[0] for user in ("u0", "u2")]
+    assert shares == pytest.approx([0.2, 0.6], abs=0.08)

@@ -182,6 +182,8 @@ class Link:
     fair_bits: float
     rate: float  # The bits in each full slot that meet its deadlines.
     blocks_per_bit: float  # At that rate.
+    efficient_bits: float  # The most in this frame at about as many, or else its steady rate.
+    urgent_bits: float  # What is left of those for the earliest deadlines.
     safety: int  # That of most of its bits.
     # Where the plan would have it.
     home_slot: int

@@ -80,6 +80,7 @@ def find_demand(
     for direction in range(2):
         load = loads[direction]
         _size_frame(cell, grid, direction, load)
+        _find_efficient_bits(cell, backlog, direction, load)
         _find_overload(cell, grid, backlog, direction, load, by_deadline, queue_of, slots)
         _require(cell, grid, backlog, direction, load, by_deadline, queue_of, slots, waking)
         _share_the_rest(cell, grid, backlog, history, direction, load)
@@ -131,6 +132,22 @@ def _size_frame(cell: Cell, grid: Grid, direction: int, load: Load) -> None:
         if repeat.link % 2 == direction and cell.links[repeat.link].paths:
             load.repeat_blocks += repeat.blocks[0] or repeat.blocks[1]
             load.repeats += repeat.blocks[0] + repeat.blocks[1] > 0
+
+
+@hot_kernel
+def _find_efficient_bits(cell: Cell, backlog: Backlog, direction: int, load: Load) -> None:
+    for need in backlog.needs:
+        if need.link % 2 == direction:
+            bits = need.waiting_bits if need.is_shared else need.steady_bits
+            cell.links[need.link].efficient_bits += max(bits, need.guaranteed_bits)
+    for index in range(direction, len(cell.links), 2):
+        link = cell.links[index]
+        most_blocks_per_bit = cell.parameters.widening * link.blocks_per_bit
+        for point in range(link.points):
+            if link.point_blocks[point] <= most_blocks_per_bit * link.point_bits[point]:
+                bits = link.point_bits[point] * load.size if point + 1 < link.points else math.inf
+                link.efficient_bits = max(link.efficient_bits, bits)
+        link.urgent_bits = link.efficient_bits
 
 
 @hot_kernel
@@ -197,21 +214,24 @@ def _require(
             size = size_until(cell, grid, direction, backlog.deadline[entry] - retry) - slept
             needed += slots[entry]
             required = max(required, needed - waiting_share(cell) * max(size, 0.0))
-    needed = 0.0
+    urgent = min(required, load.size)
     for entry in by_deadline:
         queue = queue_of[entry]
         need = backlog.needs[queue]
-        if slots[entry] > 0 and need.link % 2 == direction and not need.is_shared:
-            bits = min(backlog.up_to_bits[entry], need.waiting_bits)
-            before = backlog.up_to_bits[entry - 1] if entry > backlog.first[queue] else 0.0
-            for is_urgent in (False, True):
-                share = (min(required, load.size) if is_urgent else required) - needed
-                share /= slots[entry]
-                if share > 1e-9:
-                    part = min(np.ceil(before + (bits - before) * share), bits)
-                    need.required_bits = max(need.required_bits, part)
-                    need.urgent_bits = part if is_urgent else need.urgent_bits
-        needed += slots[entry] * (need.link % 2 == direction)
+        if slots[entry] == 0 or need.link % 2 != direction:
+            continue
+        link, bits = cell.links[need.link], min(backlog.up_to_bits[entry], need.waiting_bits)
+        before = backlog.up_to_bits[entry - 1] if entry > backlog.first[queue] else 0.0
+        before, share = min(before, bits), min(required / slots[entry], 1.0)
+        if share > 1e-9 and not need.is_shared:
+            need.required_bits = max(need.required_bits, np.ceil(before + (bits - before) * share))
+            need.required_bits = min(need.required_bits, need.waiting_bits)
+        required -= slots[entry]
+        part = min((bits - before) * min(urgent / slots[entry], 1.0), link.urgent_bits)
+        if part > 1e-6:
+            need.urgent_bits = min(np.ceil(before + part), bits) * (not need.is_shared)
+            link.urgent_bits -= part
+            urgent -= slots[entry] * part / (bits - before)
 
 
 @kernel

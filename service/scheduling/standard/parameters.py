@@ -25,6 +25,11 @@ class Parameters:
     """It rises by this share for each frame's worth that waits, or the backlog would stay."""
     least_slot_share: float = 0.3
     """Of a later slot: what a link that needs several is expected to pay for, however narrow."""
+    empty_share: float = 0.7
+    """Of what the antennas draw for a slot's empty blocks: what lowering its power does not save."""
+    widening: float = 1.5
+    """Short of power, a link gains little by a wider grant. Until all have had their turn, it takes
+    at most this many times the blocks for each bit that its deadlines force on it."""
     planned_fill: float = 0.96
     """Of a slot's blocks. Block sizes round up, and a split grant needs a wider margin."""
     safe_load: float = 0.5

@@ -28,7 +28,8 @@ PRICES = np.array([0, 1 / 16, 1 / 4, 1 / 2, 0.71, 1, 1.41, 2, 4, 16, 64, 512, 40
 LATER, TOP_PRICE, LEAST_LATER_PRICE = 5, 1e4, 1 / 2048  # The last two of a block at full power.
 LATER_MARKUP = 1.01  # So that at that price, bits go now.
 # Rows of the links' sums by price. The first two are for slots that keep all antennas.
-UNMUTED_J, UNMUTED_BLOCKS, COST_J, BLOCKS, REQUIRED_BLOCKS = range(5)
+ROWS = 6
+UNMUTED_J, UNMUTED_BLOCKS, COST_J, BLOCKS, REQUIRED_BLOCKS, ANTENNA_J = range(ROWS)
 
 
 class Pick:
@@ -64,7 +65,7 @@ def plan_slots(cell: Cell, grid: Grid, direction: int, load: Load, waking: int) 
     riding = first  # Data may ride with the signals that wake the cell anyway.
     while riding < end and not grid.bands[direction, riding].symbols:
         riding += 1
-    sums = np.zeros((10, len(PRICES)))
+    sums = np.zeros((2 * ROWS, len(PRICES)))
     openings = list_openings(cell, grid, direction, first, waking)
     count, least_j = _cheapest_count(cell, grid, direction, load, offer, openings, sums)
     if first < riding < end and openings[-1].cost_j > 0:
@@ -83,12 +84,9 @@ def plan_slots(cell: Cell, grid: Grid, direction: int, load: Load, waking: int) 
         if blocks <= room or (step >= LATER and sums[REQUIRED_BLOCKS, step] <= room):
             break
         step += 1
-    # An even load leaves each slot the same spare blocks for lowering its power.
-    fill = min(sums[BLOCKS, step] / max(room, 1.0), 1.0) if step and unmuted == 0 else 1.0
-    fill = max(fill, 0.5) if step != LATER + 1 or sums[REQUIRED_BLOCKS, LATER] > room else 1.0
     for index in range(1, count + 1):
         band = grid.bands[direction, openings[index].slot]
-        band.is_planned, band.planned_room = True, fill * band.usable_blocks
+        band.is_planned, band.planned_room = True, band.usable_blocks
     _choose(cell, grid, direction, offer, offer.prices[step], size, count)
     _give_homes(cell, grid, direction, offer, count)
     return float(offer.prices[step])
@@ -115,7 +113,7 @@ def _offer(
         link = cell.links[candidate.link]
         if index == 0 or candidate.link != candidates[index - 1].link:
             link.waiting_bits = min(link.waiting_bits, link.top_bits * max(load.size, 1.0))
-            link.required_bits = min(link.required_bits, link.waiting_bits)
+            link.required_bits = min(link.required_bits, link.waiting_bits, link.efficient_bits)
             pick, count = picks[count], count + 1
             pick.first, pick.later_j_per_bit = index, math.inf
             pick.least_grants = np.ceil(link.waiting_bits / link.top_bits)
@@ -141,7 +139,7 @@ def _cheapest_count(
 ) -> tuple[int, float]:
     """The sums depend on the count only where links need many slots, and then few are tried."""
     most, grants, is_spread = len(openings) - 1, load.repeats, False
-    if openings[most].cost_j == 0:
+    if openings[most].cost_j == 0 and len(cell.modes) == 1:
         return most, 0.0
     for pick in offer.picks:
         grants += cell.links[offer.candidates[pick.first].link].required_bits > 0
@@ -159,6 +157,9 @@ def _cheapest_count(
         for step, price in enumerate(offer.prices):
             links_j = unmuted * sums[UNMUTED_J, step] + (1 - unmuted) * sums[COST_J, step]
             cost_j = max(cost_j, opening.cost_j + links_j - price * room)
+        # The antennas draw as much for the blocks that stay empty.
+        empty_share = max(room / max(sums[BLOCKS, 0], 1.0) - 1, 0.0) * (1 - unmuted)
+        cost_j += cell.parameters.empty_share * empty_share * sums[ANTENNA_J, 0]
         if cost_j < least_j:
             best, least_j = count, cost_j
         if count == most:
@@ -176,7 +177,7 @@ def _room(cell: Cell, grid: Grid, direction: int, load: Load, opening: Opening) 
 @hot_kernel
 def _sum_links(cell: Cell, offer: Offer, size: float, count: int, sums: Floats) -> None:
     """The upper half of `sums` holds one link's figures."""
-    own, steps, spare_grants = 5, len(offer.prices), _spare_grants(cell, offer, count)
+    own, steps, spare_grants = ROWS, len(offer.prices), _spare_grants(cell, offer, count)
     for row in range(own):
         for step in range(steps):
             sums[row, step] = 0.0
@@ -195,6 +196,7 @@ def _sum_links(cell: Cell, offer: Offer, size: float, count: int, sums: Floats) 
                 if cost_j < sums[own + COST_J, step]:
                     sums[own + COST_J, step] = cost_j
                     sums[own + BLOCKS, step] = bits * candidate.blocks_per_bit
+                    sums[own + ANTENNA_J, step] = bits * candidate.antenna_j_per_bit
                     sums[own + REQUIRED_BLOCKS, step] = required * candidate.blocks_per_bit
                 if candidate.mode == 0 and len(cell.modes) > 1:
                     j_per_bit = candidate.j_per_bit + price * candidate.blocks_per_bit

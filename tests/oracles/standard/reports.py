@@ -25,13 +25,13 @@ def cqi_mcs(table, cqi):
 
 
 @functools.cache
-def cqi_sinr(table, cqi, blocks, elements):
+def cqi_sinr(table, cqi, blocks, elements, layers=1):
     """At which its scheme loses a tenth of the blocks that fill a flat carrier."""
     if cqi < 2:
         return cqi * LEAST_SINR
     mcs = cqi_mcs(table, cqi)
-    bits = nr.block_bits(table, mcs, blocks, elements)
-    sinr = nr.needed_snr(table, mcs, bits, blocks * elements, CQI_BLER)
+    bits = nr.block_bits(table, mcs, blocks, elements, layers)
+    sinr = nr.needed_snr(table, mcs, bits, blocks * elements * layers, CQI_BLER)
     return sinr if sinr < np.inf else linear(MCS_TABLES[table][mcs].snr_db_2000_bits[0])
 
 
@@ -47,7 +47,7 @@ def reported(frame, path, direction):
     """One SINR, or one for each subband. A direction without a report has a SINR of 0."""
     if is_cqi(path, direction):
         coding = frame.width, frame.carrier.get("data_elements_per_block", 144)
-        return np.array([cqi_sinr(frame.table, cqi, *coding) for cqi in path["downlink_cqi"]])
+        return np.array([cqi_sinr(frame.table, cqi, *coding, rank(path, direction)) for cqi in path["downlink_cqi"]])
     return linear(np.array(path.get(f"{direction}_sinr_db", [-np.inf]), float))
 
 
