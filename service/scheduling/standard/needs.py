@@ -126,8 +126,11 @@ def waiting_share(cell: Cell) -> float:
 
 @inline_kernel
 def retry_slots(cell: Cell, waking: int) -> int:
-    """From a first try to the end of its repeat, in a cell that wakes so often."""
+    """From a first try to the end of its repeat, in a cell that wakes so often. After a short frame
+    with control, the feedback is in before a sleep is ordered."""
     carrier = cell.carrier
+    if carrier.has_control and carrier.slots * carrier.slot_s < PATTERN_S:
+        return int(1.5 * PATTERN_S / carrier.slot_s)
     retry = max(float(waking), cell.parameters.retry_s / carrier.slot_s)
     return int(retry + PATTERN_S / carrier.slot_s)
 

@@ -13,21 +13,18 @@ class Parameters:
     waiting_share: float = 0.08
     """Of the cell's time up to their deadline: what waiting bits may take even at a burst share of
     1. Under a tenth, so that a load of 90 % is still in time."""
-    most_waiting_share: float = 0.25
+    most_waiting_share: float = 0.2
     """And at any burst share, since the burst that they belong to may go on."""
     retry_s: float = 0.01
     """From a lost block to its repeat. Bits with less to go have no second try."""
-    downlink_premium: float = 1.4
-    uplink_premium: float = 1.0
-    """What a later slot is expected to cost, over a slot's work. Bits that can wait go now if that
-    is cheaper."""
-    backlog_premium: float = 1.0
-    """It rises by this share for each frame's worth that waits, or the backlog would stay."""
+    backlog_premium: float = 0.3
+    """Bits that can wait go now if a later slot would cost as much. That cost rises by this share for
+    each frame's worth that waits, or the backlog would stay."""
     least_slot_share: float = 0.3
     """Of a later slot: what a link that needs several is expected to pay for, however narrow."""
     empty_share: float = 0.7
     """Of what the antennas draw for a slot's empty blocks: what lowering its power does not save."""
-    widening: float = 1.5
+    widening: float = 1.25
     """Short of power, a link gains little by a wider grant. Until all have had their turn, it takes
     at most this many times the blocks for each bit that its deadlines force on it."""
     planned_fill: float = 0.96

@@ -99,7 +99,6 @@ def _offer(
     carrier, station = cell.carrier, cell.supplies[BS_KIND]
     work_j = slot_work_j(cell, direction, len(cell.modes) - 1)
     work_j += (station.idle_w - resting_w(station, waking * carrier.slot_s)) * carrier.slot_s
-    work_j *= cell.parameters.uplink_premium if direction else cell.parameters.downlink_premium
     work_j *= 1 + cell.parameters.backlog_premium * min(load.backlog, 4.0)
     sender = cell.nodes[direction * (1 + candidates[0].link // 2) if len(candidates) else 0]
     full_j = sender.cap_w / cell.supplies[USER_KIND if direction else BS_KIND].efficiency
