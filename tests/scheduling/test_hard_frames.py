@@ -43,9 +43,7 @@ def test_a_backlog_gets_about_what_its_link_carries(given, way, frames_left, loa
         assert taken(schedule(frame(gains, [backlog], **given)))["s"] >= 0.8 * bits
 
 
-@IN_THREE_SETTINGS
-@pytest.mark.parametrize("seed", [3, 19, 49, 67, 75, 83])
-def test_six_weak_relays_at_their_caps_deliver_a_burst(given, seed):
+def late_shares_behind_six_weak_relays(given, seed, quiet_frames=0):
     rng = np.random.default_rng(seed)
     users = range(rng.integers(1, 4))
     way = str(rng.choice(["downlink", "uplink"]))
@@ -56,9 +54,25 @@ def test_six_weak_relays_at_their_caps_deliver_a_burst(given, seed):
     services = [Service(f"s{user}", user, way, max_delay_s=0.101) for user in users]
     bits = steady_bits(gains, given, users, way)
     loop = Loop(gains, services, **given)
+    if quiet_frames:
+        loop.run(3, [(service, 500) for service in services])
+        loop.run(quiet_frames)
+    from_s = loop.time_s - 1e-3
     loop.run(1, [(service, 0.09 * bits, 100) for service in services])
     loop.run(10)
-    assert {service.late_share() for service in services} == {0}
+    return {service.late_share(from_s) for service in services}
+
+
+@IN_THREE_SETTINGS
+@pytest.mark.parametrize("seed", [3, 19, 49, 67, 75, 83])
+def test_six_weak_relays_at_their_caps_deliver_a_burst(given, seed):
+    assert late_shares_behind_six_weak_relays(given, seed) == {0}
+
+
+@pytest.mark.parametrize(("setting", "quiet_frames"), [("modem", 1), ("modem and supply", 12)])
+@pytest.mark.parametrize("seed", [49, 71, 155, 191])
+def test_six_weak_relays_deliver_a_burst_after_a_light_load(setting, quiet_frames, seed):
+    assert late_shares_behind_six_weak_relays(SETTINGS[setting], seed, quiet_frames) == {0}
 
 
 @IN_THREE_SETTINGS

@@ -28,23 +28,27 @@ def keep_caps(search: Search, weights: Floats, wanted_bits: Floats, awake_w: flo
     """Weights rise until every cap holds. If they went so far that power is to spare while wanted
     bits stay behind, or other nodes pay much for it, they are eased again."""
     hops, moves = search.hops, search.format.fading is not None
+    splits_formats = search.has_formats and not moves and is_small(hops)
     best = latest = _raise_weights(search, weights.copy())
     for easing in range(tuning.MOST_EASINGS):
         use = latest.node_w / hops.max_power_w
         is_slack = (latest.weights > hops.own_weights) & (use < tuning.FULL_USE)
         is_poor = (best.sent.bits < wanted_bits).any() or _is_overpriced(search, best, awake_w)
-        if not (is_slack.any() and is_poor) or search.out_of_time():
+        # A modem's grant can fail whole before any node is priced.
+        is_dropped = easing == 0 and splits_formats and wanted_bits[best.sent.bits == 0].any()
+        if not ((is_slack.any() or is_dropped) and is_poor) or search.out_of_time():
             break
         if best is latest:  # The search is about to write over it.
             best = _copied(best)
         if not moves:  # A moving user's paths are chosen for their diversity, which this ignores.
             if not is_small(hops):
                 return _settled(search, latest.weights, best, keeps_formats=False)
-            even_bits = search.split_evenly(wanted_bits, tuning.HOPED_GAINS[easing])
+            even_bits = search.split_evenly()
             may_fit = (even_bits >= tuning.NEAR_MISS * wanted_bits).all()
-            if not (may_fit or _is_worth_more(search, even_bits, best)) and search.has_formats:
-                break
-            best = _settled(search, latest.weights, best, keeps_formats=search.has_formats)
+            if search.has_formats:
+                best = _best_formats(search, latest.weights, best, even_bits, wanted_bits)
+            else:
+                best = _settled(search, latest.weights, best, keeps_formats=False)
             may_gain = _is_worth_more(search, even_bits, best)
             if (best.sent.bits >= wanted_bits).all() or not (may_fit or may_gain):
                 break
@@ -53,6 +57,19 @@ def keep_caps(search: Search, weights: Floats, wanted_bits: Floats, awake_w: flo
         search.reassign(eased)
         latest = _raise_weights(search, eased)
         best = min(best, latest, key=lambda solution: _cost_w(search, solution))
+    return best
+
+
+def _best_formats(
+    search: Search, weights: Floats, best: Solution, even_bits: Floats, wanted_bits: Floats
+) -> Solution:
+    """On fixed paths, a modem's formats fit the caps or fail whole. So begin with those that the
+    best powers might carry, and step down until some fit or `best` is as good."""
+    tried_bits = best.sent.bits
+    for hoped_gain in tuning.HOPED_GAINS:
+        bits = search.fill_columns(even_bits, wanted_bits, hoped_gain)
+        if (bits != tried_bits).any() and _is_worth_more(search, bits, best):
+            best, tried_bits = _settled(search, weights, best, keeps_formats=True), bits
     return best
 
 

@@ -2,7 +2,7 @@
 
 Dual prices fail there: a relay has two or three subcarriers, so the least change of price moves
 half of its load to another. This search does without them. It spreads each node's cap evenly over
-its subcarriers, and changes one subcarrier at a time while that saves bits.
+its subcarriers, and changes one subcarrier, or swaps two, while that saves bits.
 """
 
 import math
@@ -50,12 +50,36 @@ def choose_paths(split: Split, assignment: Assignment, relay: Ints) -> Floats:
                         if cost_w < least_w:
                             least_w, best = cost_w, (owner[n], relay[n])
             owner[n], relay[n] = best
+            for step in range(1, 1 + min(users * relays, subcarriers // 2)):  # As many as changes.
+                for swaps_users, swaps_relays in ((True, True), (True, False), (False, True)):
+                    m = (n + step) % subcarriers
+                    _swap(owner, relay, n, m, swaps_users, swaps_relays)
+                    cost_w = math.inf
+                    if _is_usable(split, owner, relay, n) and _is_usable(split, owner, relay, m):
+                        cost_w = _forgone_w(split, owner, relay, sharers, nats)
+                    if cost_w < least_w:
+                        least_w = cost_w
+                    else:
+                        _swap(owner, relay, n, m, swaps_users, swaps_relays)
         if least_w == before_w:
             break
     for n in range(subcarriers):
         transfer(assignment, n, owner[n])
     _forgone_w(split, owner, relay, sharers, nats)
     return nats
+
+
+@inline_kernel
+def _swap(owner: Ints, relay: Ints, n: int, m: int, users: bool, relays: bool) -> None:
+    if users:
+        owner[n], owner[m] = owner[m], owner[n]
+    if relays:
+        relay[n], relay[m] = relay[m], relay[n]
+
+
+@inline_kernel
+def _is_usable(split: Split, owner: Ints, relay: Ints, n: int) -> bool:
+    return bool(owner[n] == OFF or is_alive(split.hops, n, owner[n], relay[n]))
 
 
 @hot_kernel

@@ -94,7 +94,9 @@ def _is_short(outcome: Outcome, sleeping: Sleeping) -> Bools:
     has_path: Bools = outcome.causes != Cause.NO_LINK
     is_missed = (outcome.causes != Cause.NONE) & (outcome.taken_bits == 0) & sleeping.is_waking
     if sleeping.lacks_relays(outcome.allocation):
-        is_missed |= outcome.taken_bits < outcome.admission.required_bits
+        admission = outcome.admission  # It judged each link by the chosen relays alone.
+        is_missed |= outcome.taken_bits < admission.required_bits + admission.excess_bits
+        is_missed |= admission.is_beyond
     is_short: Bools = is_missed | (outcome.taken_bits < outcome.needs.due_bits)
     return has_path & is_short
 

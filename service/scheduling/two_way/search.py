@@ -90,17 +90,20 @@ class Search:
         clear(fitting, self.costs)
         self.format.fit(fitting)
 
-    def split_evenly(self, wanted_bits: Floats, hoped_gain: float) -> Floats:
-        """Choose paths without prices, and return the bits that they promise. A modem gets the
-        formats for the wanted bits, as far as they fit at `hoped_gain` times the SNRs."""
-        modem = self.format if isinstance(self.format, TransportBlocks) else None
-        given = self.hops, self.curves, self.costs.downlink_share, modem is not None
+    def split_evenly(self) -> Floats:
+        """Choose paths without prices, and return the bits that they promise."""
+        given = self.hops, self.curves, self.costs.downlink_share, self.has_formats
         nats = choose_paths(Split(*given), self.assignment, self.sent.relay)
-        if modem:
-            snr = self.hops.snr_gap * np.expm1(nats / np.maximum(self.assignment.held, 1).repeat(2))
-            modem.fill_columns(self.assignment, self.sent, wanted_bits, hoped_gain * snr)
-            return self.sent.bits.copy()
         return nats * self.format.bits_per_nat
+
+    def fill_columns(self, even_bits: Floats, wanted_bits: Floats, hoped_gain: float) -> Floats:
+        """Give a modem the formats for the wanted bits, as far as they fit at `hoped_gain` times
+        the SNRs of the even split. Returns their bits."""
+        if isinstance(self.format, TransportBlocks):
+            columns = np.maximum(self.assignment.held, 1).repeat(2)
+            snr = self.hops.snr_gap * np.expm1(even_bits / self.format.bits_per_nat / columns)
+            self.format.fill_columns(self.assignment, self.sent, wanted_bits, hoped_gain * snr)
+        return self.sent.bits.copy()
 
     def refit(self, weights: Floats, *, keeps_formats: bool) -> None:
         """Everyone, on the same paths."""

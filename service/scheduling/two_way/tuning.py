@@ -73,7 +73,7 @@ MOST_EVEN_SPLIT_WORK = 40_000  # Subcarriers and links summed in one pass: about
 EVEN_SPLIT_PASSES = 4
 EVEN_SPLIT_TRUST = 0.9  # Of its rates, so that a link that only just fits still seeks better paths.
 NEAR_MISS = 0.7  # Of each link's bits. If an even split carries this much, better powers may do.
-HOPED_GAINS = 1.25, 1.0, 1.5, 0.8  # In SNR, of those powers: one for each of the tries.
+HOPED_GAINS = 1.5, 1.25, 1.1, 1.0, 0.8  # In SNR, of those powers: tried in turn.
 SETTLING_STEPS, SETTLED = 16, 0.02  # Of weights on fixed paths, until each cap is met this nearly.
 SLACK_SHARE = 0.03  # Of all that is drawn: what the unused parts of priced caps may be worth.
 
