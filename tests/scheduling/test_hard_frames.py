@@ -70,7 +70,7 @@ def test_six_weak_relays_at_their_caps_deliver_a_burst(given, seed):
 
 
 @pytest.mark.parametrize(("setting", "quiet_frames"), [("modem", 1), ("modem and supply", 12)])
-@pytest.mark.parametrize("seed", [49, 71, 155, 191])
+@pytest.mark.parametrize("seed", [49, 71, 155, 191, 341])
 def test_six_weak_relays_deliver_a_burst_after_a_light_load(setting, quiet_frames, seed):
     assert late_shares_behind_six_weak_relays(SETTINGS[setting], seed, quiet_frames) == {0}
 

@@ -47,6 +47,8 @@ def keep_caps(search: Search, weights: Floats, wanted_bits: Floats, awake_w: flo
             may_fit = (even_bits >= tuning.NEAR_MISS * wanted_bits).all()
             if search.has_formats:
                 best = _best_formats(search, latest.weights, best, even_bits, wanted_bits)
+                if may_fit:
+                    best = _widened(search, latest.weights, best, wanted_bits)
             else:
                 best = _settled(search, latest.weights, best, keeps_formats=False)
             may_gain = _is_worth_more(search, even_bits, best)
@@ -71,6 +73,16 @@ def _best_formats(
         if (bits != tried_bits).any() and _is_worth_more(search, bits, best):
             best, tried_bits = _settled(search, weights, best, keeps_formats=True), bits
     return best
+
+
+def _widened(search: Search, weights: Floats, best: Solution, wanted_bits: Floats) -> Solution:
+    """The even split is blind to the steps between MCSs. The user that lacks the most may reach
+    its bits with one more column, even where that adds nothing by Shannon's curve."""
+    short_bits = wanted_bits - best.sent.bits
+    if short_bits.max() <= 0 or search.out_of_time():
+        return best
+    even_bits = search.split_evenly(widened_user=int(short_bits.argmax()) // 2)
+    return _best_formats(search, weights, best, even_bits, wanted_bits)
 
 
 def _settled(search: Search, weights: Floats, best: Solution, *, keeps_formats: bool) -> Solution:

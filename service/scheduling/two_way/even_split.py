@@ -23,6 +23,7 @@ class Split(NamedTuple):
     curves: Curves
     downlink_share: Floats  # (users,): of a relay's power on the user's subcarriers
     has_one_rate: bool  # A modem's grant does, and fares as the harmonic mean of its SNRs.
+    least_columns: Ints  # (users,)
 
 
 def is_small(hops: Hops) -> bool:
@@ -85,7 +86,7 @@ def _is_usable(split: Split, owner: Ints, relay: Ints, n: int) -> bool:
 @hot_kernel
 def _forgone_w(split: Split, owner: Ints, relay: Ints, sharers: Floats, nats: Floats) -> float:
     """What the bits that stay behind are worth. It fills the last two arrays."""
-    hops, curves, downlink_share, has_one_rate = split
+    hops, curves, downlink_share, has_one_rate, least_columns = split
     sharers[:], nats[:] = 0.0, 0.0
     for n, user in enumerate(owner):
         if user != OFF:
@@ -104,6 +105,8 @@ def _forgone_w(split: Split, owner: Ints, relay: Ints, sharers: Floats, nats: Fl
     forgone_w = 0.0
     for link in range(len(nats)):
         count = sharers[1 + link // 2]
+        if count < least_columns[link // 2]:
+            forgone_w = math.inf
         if has_one_rate and count > 0:
             nats[link] = count * _nats(hops, link, nats[link] / count)
         forgone_w += forgone_by(curves, link, tuning.EVEN_SPLIT_TRUST * nats[link])

@@ -90,10 +90,13 @@ class Search:
         clear(fitting, self.costs)
         self.format.fit(fitting)
 
-    def split_evenly(self) -> Floats:
-        """Choose paths without prices, and return the bits that they promise."""
+    def split_evenly(self, widened_user: int | None = None) -> Floats:
+        """Choose paths without prices, and return the bits that they promise. The widened user
+        gets at least one more column than it holds."""
+        held = self.assignment.held
+        least_columns = (held + 1) * (np.arange(len(held)) == widened_user)
         given = self.hops, self.curves, self.costs.downlink_share, self.has_formats
-        nats = choose_paths(Split(*given), self.assignment, self.sent.relay)
+        nats = choose_paths(Split(*given, least_columns), self.assignment, self.sent.relay)
         return nats * self.format.bits_per_nat
 
     def fill_columns(self, even_bits: Floats, wanted_bits: Floats, hoped_gain: float) -> Floats:
