@@ -53,6 +53,7 @@ def to_users(request: wire.GrantsRequest, owners: Sequence[int]) -> tuple[Any, A
                 own.scheduling_request,
                 NONE if own.slice is None else slice_of[own.slice],
                 *(_drx(own.drx, carrier, index) if own.drx else NO_DRX),
+                False,
             )
         )
         margins_db += own.downlink_margin_db, own.uplink_margin_db

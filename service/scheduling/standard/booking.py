@@ -22,7 +22,7 @@ from service.scheduling.standard.spectrum import find_room
 class Bits(NamedTuple):
     least: float  # Fewer are of no use.
     wanted: float
-    most: float  # Where the block's size rounds up.
+    left: float  # Taken instead if the block rounds up so far, which saves another.
 
 
 @hot_kernel
@@ -55,7 +55,8 @@ def try_grant(
         room = find_room(cell, grid, grant, place, 0)
         choice = cheapest_format(channel, room, grant.bits + bits.wanted, math.inf, 0.0)
         choice = choice if choice.blocks else largest_format(channel, room)
-        added = min(payload_bits(channel, choice) - grant.bits, bits.most)
+        added = payload_bits(channel, choice) - grant.bits
+        added = bits.left if added >= bits.left else min(added, bits.wanted)
     else:
         lost = cell.repeats[repeat]
         room = find_room(cell, grid, grant, place, lost.blocks[channel.kind])

@@ -136,6 +136,7 @@ class User:
     drx_on: int
     drx_inactivity: int
     drx_active: int
+    request_waits: bool
 
 
 class Path:

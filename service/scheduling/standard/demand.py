@@ -310,7 +310,7 @@ def _list_items(
         count = _add(items, count, stage, repeat.priority, 0.0, repeat.link, NONE, 1.0, NEVER)
         items[count - 1].repeat = index
     for index, user in enumerate(cell.users):
-        if user.has_request:
+        if user.has_request and not user.request_waits:
             link, stage = cell.links[2 * index + 1], _due_stage(loads[UPLINK], user.priority)
             bits = min(cell.parameters.request_bits, link.top_bits / 4)
             bits = min(max(bits, REPORT_BITS), link.top_bits)

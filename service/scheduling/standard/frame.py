@@ -53,6 +53,7 @@ from service.scheduling.standard.waking import (
     latest_waking,
     mark_forwarding,
     planned_waking,
+    put_off_requests,
     set_wakings,
 )
 
@@ -153,6 +154,7 @@ def _decide(
     mark_listening(cell, grid)
     latest = latest_waking(cell)
     waking = planned_waking(cell, signals, latest)
+    put_off_requests(cell, grid, signals, waking)
 
     list_rates(cell, grid)
     assess_needs(cell, grid, queues, backlog, history, waking)

@@ -116,7 +116,9 @@ def _refit(cell: Cell, grid: Grid, grant: Grant, place: int, mode: int, price: f
     grant.cost_j = 0.0
     if choice.blocks:
         adopt(channel, grant, place, room, choice)
-        grant.cost_j = choice.cost_j
+        # The worth of a last try is to buy power with, not antennas.
+        amplifier_j = choice.blocks * choice.density * channel.block_j
+        grant.cost_j = amplifier_j if grant.is_last_try else choice.cost_j
         if direction == DOWNLINK:
             cap_w = cell.nodes[0].cap_w * cell.modes[mode].share
             cap_w = amplifier_w(cell.supplies[BS_KIND], cap_w)[1]
@@ -133,4 +135,5 @@ def _loss_j(cell: Cell, grant: Grant, mode: int) -> float:
         return LAST_TRY_SLOTS * (slot_work_j(cell, direction, 0) + path.block_j * blocks)
     share = 1.0 if direction else cell.modes[mode].share
     block_j = slot_work_j(cell, direction, mode) / blocks + path.block_j * share * grant.density
-    return grant.blocks * block_j + path.grant_j
+    waking_j = cell.parameters.waking_slots * slot_work_j(cell, direction, mode)
+    return grant.blocks * block_j + path.grant_j + waking_j

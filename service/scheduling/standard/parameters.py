@@ -37,8 +37,11 @@ class Parameters:
     """Of a slot: the widest grant of a link that gains by using many slots."""
     repeat_share: float = 0.6
     """Of its threshold: what a repeat must add, since a lost try was mostly just short."""
+    waking_slots: float = 0.0
+    """The work that a repeat costs besides its own blocks: its feedback, and a later sleep."""
     request_bits: float = 4000.0
     """The grant for a scheduling request. It holds small packets, and so saves a second waking."""
+    request_wakings: float = 1.0
     backlog_s: float = 0.3
     """What waits counts as the load of this time, so that a surge keeps its repeater awake."""
     spare_turn_s: float = 0.08

@@ -71,6 +71,25 @@ def planned_waking(cell: Cell, signals: Records[Signal], latest: int) -> int:
 
 
 @hot_kernel
+def put_off_requests(cell: Cell, grid: Grid, signals: Records[Signal], waking: int) -> None:
+    """To the next downlink signal, if that is the next waking and the user's budget is ample. Each
+    frame must hold whole TDD periods, or that signal's frame might have no uplink to grant."""
+    carrier, is_at_signal = cell.carrier, False
+    for signal in signals:
+        if signal.direction == DOWNLINK and signal.slot < carrier.slots:
+            return
+        is_at_signal |= signal.direction == DOWNLINK and signal.slot == waking
+    if not is_at_signal or carrier.slots % (grid.later_size.shape[1] - 1):
+        return
+    for user in cell.users:
+        budget_s = min(user.budget_s, BEST_EFFORT_DELAY_S)
+        is_ample = budget_s >= cell.parameters.request_wakings * waking * carrier.slot_s + 0.04
+        if user.has_best_effort and carrier.has_dial:
+            is_ample &= waking * carrier.slot_s <= carrier.added_delay_s
+        user.request_waits = is_ample and not user.drx_cycle
+
+
+@hot_kernel
 def final_waking(cell: Cell, grid: Grid, backlog: Backlog, waking: int) -> int:
     """Sooner still, for what this frame had to send and did not."""
     carrier = cell.carrier
@@ -98,7 +117,12 @@ def final_waking(cell: Cell, grid: Grid, backlog: Backlog, waking: int) -> int:
             waking = min(waking, _chance(cell, repeat.link, carrier.slots))
     for index, user in enumerate(cell.users):
         link = cell.links[2 * index + UPLINK]
-        if user.has_request and link.best_bits > 0 and not link.has_grant:
+        if (
+            user.has_request
+            and not user.request_waits
+            and link.best_bits > 0
+            and not link.has_grant
+        ):
             waking = min(waking, _chance(cell, 2 * index + UPLINK, carrier.slots))
     return max(waking, cell.nodes[0].first_slot)
 
