@@ -15,6 +15,7 @@ PARTS = (
     *("headline", "supply", "standard_cell", "motion", "capacity", "energy"),
     *MACRO_PARTS,
     "day",
+    "parameters",
 )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks.cells import macro_experiment
 from benchmarks.closed_loop import drawn, estimate, mean, ratio
 from benchmarks.macro_runs import (
+    BURST_SHARE,
     RADIOS,
     RUN_S,
     SEEDS,
@@ -54,6 +55,7 @@ def _ours(traffic, seed, run_s, variants):
         found[None, name] = ours(USERS, seed, supply=None, **given)
         for radio, (loss, delay_s) in itertools.product(RADIOS, dials):
             dial = {"max_throughput_loss": loss, "max_added_delay_s": delay_s}
+            dial["burst_share"] = BURST_SHARE  # For the calls.
             found[radio, name, loss, delay_s] = ours(USERS, seed, supply=radio, **given, **dial)
     return found
 

@@ -1,4 +1,4 @@
-"""Supply power of /schedule and /grants against the strongest rival, with moving users."""
+"""Supply power of /schedule against the strongest rival, with moving users."""
 
 import numpy as np
 
@@ -18,10 +18,9 @@ from service.lab.emulator.tuning import SATISFIED_SHARE
 
 SEEDS = 4
 KINDS = ("gaming", "voice", "video", "web")
-# In both, the users walk and drive in turn.
+# The users walk and drive in turn.
 CELLS = [
     (("schedule", "edf", "cell-dtx"), MOVING | {"users": 8, "user_doppler_hz": (10, 100)}),
-    (("grants", "urgent-first", "cell-dtx"), {"preset": "nr", "users": 16}),
 ]
 
 

@@ -89,7 +89,8 @@ class Notice(WireModel):
     code: str
     """modulation_limit, implausible_power, implausible_gain, single_subcarrier, field_not_used,
     warm_start_repaired, state_ignored, unknown_user, implausible_age, carrier_too_wide,
-    no_sleep_fits or late. More may be added."""
+    no_sleep_fits, retransmission_not_placed, retransmission_impossible, signal_in_sleep,
+    booking_in_sleep or late. More may be added."""
     message: str
     """The explanation, for people."""
 
@@ -102,7 +103,8 @@ class Unserved(WireModel):
     direction: Literal["downlink", "uplink"]
     """Its direction."""
     cause: str
-    """no_link, power_cap, no_subcarriers, too_late or asleep. More may be added."""
+    """no_link, power_cap, no_subcarriers, too_late, asleep, no_control or rate_limit. More may be
+    added."""
     message: str
     """The explanation, for people."""
 

@@ -7,7 +7,7 @@ import numpy as np
 from service.numerics.compiled import hot_kernel, inline_kernel
 from service.scheduling.queues import Cause
 from service.scheduling.standard.booking import Bits, try_grant
-from service.scheduling.standard.cell import NONE, TARGET, Cell
+from service.scheduling.standard.cell import NONE, SPECIAL_SLOT, TARGET, Cell
 from service.scheduling.standard.demand import REPORT_BITS, Item, Stage
 from service.scheduling.standard.grid import Band, Grid, end_for, end_of, full_blocks
 from service.scheduling.standard.needs import Backlog, Need
@@ -15,7 +15,6 @@ from service.scheduling.standard.records import Records
 
 # Bits go over the slots up to four times, and ask less of them each time.
 AS_PLANNED, PLANNED_SLOTS, ANY_SLOT, ANY_SAFETY = range(4)
-SLIVER = 0.1  # Of a slot: less room is not worth a grant of its own, while the plan holds.
 ROUNDING_BITS = 1e-6
 # Where slots refuse for different causes, the one of the higher number here is given.
 GRAVITY = np.zeros(len(Cause), np.int64)
@@ -82,10 +81,13 @@ def _place_bits(cell: Cell, grid: Grid, item: Item, need: Need, before: int) -> 
             if sweep < ANY_SLOT:
                 even_bits = left_bits * band.size / max(size_left, band.size) * sweep
                 size_left -= band.size
-                wanted = min(np.ceil(max(link.grant_bits - held_bits, even_bits)), left_bits)
+                grant_bits = link.grant_bits * (
+                    cell.carrier.special_size if band.kind == SPECIAL_SLOT else 1.0
+                )
+                wanted = min(np.ceil(max(grant_bits - held_bits, even_bits)), left_bits)
                 wanted *= place >= 0 or band.size >= link.least_size
             if sweep == AS_PLANNED:
-                wanted = _within_plan(band, wanted, per_bit, place >= 0)
+                wanted = _within_plan(cell, band, wanted, per_bit, place >= 0)
             if wanted <= 0 or (sweep == ANY_SAFETY and safety == TARGET):
                 continue
             bits, safety = Bits(0.0, wanted, left_bits), safety * (sweep < ANY_SAFETY)
@@ -106,11 +108,15 @@ def _place_bits(cell: Cell, grid: Grid, item: Item, need: Need, before: int) -> 
 
 
 @inline_kernel
-def _within_plan(band: Band, bits: float, blocks_per_bit: float, has_grant: bool) -> float:
+def _within_plan(
+    cell: Cell, band: Band, bits: float, blocks_per_bit: float, has_grant: bool
+) -> float:
     if not 0 < blocks_per_bit < math.inf:
         return 0.0
     room_bits = np.floor(band.planned_room / blocks_per_bit)
-    is_sliver = not has_grant and band.planned_room < SLIVER * band.usable_blocks
+    is_sliver = (
+        not has_grant and band.planned_room < cell.parameters.sliver_share * band.usable_blocks
+    )
     return bits if bits <= room_bits else 0.0 if is_sliver else room_bits
 
 

@@ -8,21 +8,21 @@ import numpy as np
 from service.numerics.arrays import Floats
 from service.numerics.compiled import hot_kernel, kernel
 from service.scheduling.standard.booking import Bits, try_grant
-from service.scheduling.standard.cell import NEVER, NONE, TARGET, Cell
+from service.scheduling.standard.cell import NEVER, NONE, TARGET, UPLINK, Cell
 from service.scheduling.standard.fairness import claim, remembered_bits, share_among_queues
-from service.scheduling.standard.grid import FREE, Grid, end_for
+from service.scheduling.standard.grid import FREE, Grid, end_for, end_of, size_until
 from service.scheduling.standard.link_adaptation import channel_of, largest_format, payload_bits
 from service.scheduling.standard.needs import Backlog
+from service.scheduling.standard.rates import blocks_at
 from service.scheduling.standard.records import Records, ascending, dtype_of
 from service.scheduling.standard.spectrum import find_room, narrowed
-
-FINEST_SHARE = 1 / 16  # Of the carrier: the least that a link asks for at a time.
 
 
 class Bid:
     link: int
     had_bits: float
     left_bits: float
+    fair_blocks: int  # Its part of a slot, were bits a fluid.
     gain: float  # For each block; 0 once it can get no more in this slot.
     is_fresh: bool
     bits: float
@@ -37,7 +37,10 @@ def fill_slots(
     cell: Cell, grid: Grid, backlog: Backlog, past_bits: Floats, for_minimum_shares: bool
 ) -> None:
     bids, keys = np.zeros(len(cell.links), BID), np.zeros(len(cell.links))
-    for link in cell.links:
+    for index, link in enumerate(cell.links):
+        if link.fair_bits > 0:
+            size = max(size_until(cell, grid, index % 2, end_of(cell, index % 2)), 1.0)
+            bids[index].fair_blocks = round(blocks_at(link, link.fair_bits / size))
         link.fair_bits = link.weight = 0.0
     for need in backlog.needs:
         bid, link = bids[need.link], cell.links[need.link]
@@ -124,7 +127,10 @@ def _make_bid(cell: Cell, grid: Grid, bid: Bid, slot: int) -> None:
         room = find_room(cell, grid, grant, place, 0)
         channel, more = channel_of(cell, grid, grant, 0, grant.safety), cell.carrier.blocks
         if link.points > 1 or room.pieces > 1:
-            more = math.ceil(FINEST_SHARE * cell.carrier.blocks)
+            more = math.ceil(cell.parameters.finest_share * cell.carrier.blocks)
+        # On particular blocks its neighbours may keep it from growing, and its power needs width.
+        if is_new and direction == UPLINK and not band.runs:
+            more = max(more, min(bid.fair_blocks, cell.carrier.blocks // 2))
         while True:
             choice = largest_format(channel, narrowed(grid.pieces, room, grant.blocks + more))
             payload = max(payload_bits(channel, choice), 1e-9)

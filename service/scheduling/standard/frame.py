@@ -30,13 +30,14 @@ from service.scheduling.standard.cell import (
     Supply,
     User,
 )
-from service.scheduling.standard.demand import LOAD, Load, find_demand
+from service.scheduling.standard.demand import find_demand
 from service.scheduling.standard.energy import station_symbols
 from service.scheduling.standard.fairness import FAIRNESS_MEMORY_S
 from service.scheduling.standard.filling import fill_slots
 from service.scheduling.standard.formats import Tables, tabulate
 from service.scheduling.standard.grid import GRANT, Grant, Grid, blank_grid, end_of, fill_grid
 from service.scheduling.standard.harq import aggregation_level, gather_feedback, mark_listening
+from service.scheduling.standard.load import LOAD, Load, assess_loads
 from service.scheduling.standard.multiplexing import fill_blocks, find_causes
 from service.scheduling.standard.muting import choose_antennas, state_power
 from service.scheduling.standard.needs import NEED, Backlog, assess_needs, note_rates, read_queues
@@ -158,7 +159,8 @@ def _decide(
 
     list_rates(cell, grid)
     assess_needs(cell, grid, queues, backlog, history, waking)
-    items = find_demand(cell, grid, backlog, history, loads, waking)
+    assess_loads(cell, grid, backlog, history, loads, waking)
+    items = find_demand(cell, backlog, history, loads, waking)
     downlink_price = plan_slots(cell, grid, DOWNLINK, loads[DOWNLINK], waking)
     prices = downlink_price, plan_slots(cell, grid, UPLINK, loads[UPLINK], waking)
     allowed_blocks = np.zeros(2 * len(cell.slices))

@@ -18,7 +18,6 @@ from service.scheduling.standard.spectrum import find_room
 
 # Spare blocks go out at these multiples of the plan's price in turn, so that all grants gain.
 SPARE_PRICES = (4.0, 1.0, 0.25, 0.0)
-LAST_TRY_SLOTS = 20.0  # A block that cannot go again is worth this many slots at full power.
 
 
 @hot_kernel
@@ -132,7 +131,9 @@ def _loss_j(cell: Cell, grant: Grant, mode: int) -> float:
     """What its repeat would cost."""
     path, direction, blocks = cell.paths[grant.path], grant.link % 2, cell.carrier.blocks
     if grant.is_last_try:
-        return LAST_TRY_SLOTS * (slot_work_j(cell, direction, 0) + path.block_j * blocks)
+        return cell.parameters.last_try_slots * (
+            slot_work_j(cell, direction, 0) + path.block_j * blocks
+        )
     share = 1.0 if direction else cell.modes[mode].share
     block_j = slot_work_j(cell, direction, mode) / blocks + path.block_j * share * grant.density
     waking_j = cell.parameters.waking_slots * slot_work_j(cell, direction, mode)

@@ -32,9 +32,7 @@ from service.scheduling.standard.harq import next_listening
 from service.scheduling.standard.needs import Backlog, waiting_share
 from service.scheduling.standard.records import Records
 
-# For weighing repeaters, a path's rate is Shannon's at this much less SINR, up to the highest MCS.
-SINR_GAP, MOST_BITS_PER_ELEMENT, ELEMENTS_PER_BLOCK = 4.0, 7.4, 144
-USUAL_DENSITY = 0.5  # Of the even one, at the rate of least energy for each bit.
+MOST_BITS_PER_ELEMENT, ELEMENTS_PER_BLOCK = 7.4, 144
 WHOLE_RATE = 0.99
 
 
@@ -83,7 +81,7 @@ def put_off_requests(cell: Cell, grid: Grid, signals: Records[Signal], waking: i
         return
     for user in cell.users:
         budget_s = min(user.budget_s, BEST_EFFORT_DELAY_S)
-        is_ample = budget_s >= cell.parameters.request_wakings * waking * carrier.slot_s + 0.04
+        is_ample = budget_s >= waking * carrier.slot_s + cell.parameters.request_reserve_s
         if user.has_best_effort and carrier.has_dial:
             is_ample &= waking * carrier.slot_s <= carrier.added_delay_s
         user.request_waits = is_ample and not user.drx_cycle
@@ -221,7 +219,7 @@ def _relay_savings_w(cell: Cell, mean_bps: Floats, waking: int) -> Floats:
     direct, repeated = np.zeros(len(cell.links)), np.zeros(len(cell.links))
     best = np.zeros(len(cell.links), np.int64)
     for path in cell.paths:
-        bits = min(math.log2(1 + path.mean_sinr / SINR_GAP), MOST_BITS_PER_ELEMENT)
+        bits = min(math.log2(1 + path.mean_sinr / cell.parameters.sinr_gap), MOST_BITS_PER_ELEMENT)
         if path.relay == DIRECT:
             direct[path.link] = bits * (path.link % 2 == UPLINK or path.mean_sinr > 1)
         elif (
@@ -229,7 +227,7 @@ def _relay_savings_w(cell: Cell, mean_bps: Floats, waking: int) -> Floats:
         ):
             repeated[path.link], best[path.link] = bits, path.relay
     rest_w = resting_w(station, waking * carrier.slot_s)
-    amplifier_w = USUAL_DENSITY * cell.nodes[0].cap_w / station.efficiency
+    amplifier_w = cell.nodes[0].cap_w / station.efficiency / 2  # About that of least energy a bit.
     work_w = station.send_w + amplifier_w - rest_w, station.receive_w + station.idle_w - rest_w
     element_s = carrier.slot_s / (carrier.blocks * ELEMENTS_PER_BLOCK)
     savings_w = np.zeros(len(cell.nodes) - first_relay)

@@ -14,6 +14,10 @@ from tests.oracles import nr
 from tests.oracles.standard import reports
 from tests.oracles.standard.fading import rayleigh_error_rate
 
+# The service's closed form for a wideband report asks for 0.2 to 0.7 dB more than drawn channels
+# need, which an outer loop takes back. Schedulers are compared on links that are no better.
+FADING_MARGIN_DB = 0.7
+
 
 def payload_bits(frame, user, direction, slot, blocks):
     """Of the best grant on just these blocks, over the user's paths and layers."""
@@ -64,7 +68,7 @@ def _most_bits(table, elements, target, layers, sinrs, block_hz):
 
     def fails(mcs):
         if block_hz:
-            link = sinrs[0], len(sinrs), elements * layers, block_hz
+            link = sinrs[0] / 10 ** (FADING_MARGIN_DB / 10), len(sinrs), elements * layers, block_hz
             return rayleigh_error_rate(table, mcs, size(mcs), *link) > target
         lost = nr.error_rate(table, mcs, size(mcs), np.array(sinrs), elements=elements * layers)
         return lost > target

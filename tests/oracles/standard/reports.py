@@ -47,7 +47,12 @@ def reported(frame, path, direction):
     """One SINR, or one for each subband. A direction without a report has a SINR of 0."""
     if is_cqi(path, direction):
         coding = frame.width, frame.carrier.get("data_elements_per_block", 144)
-        return np.array([cqi_sinr(frame.table, cqi, *coding, rank(path, direction)) for cqi in path["downlink_cqi"]])
+        return np.array(
+            [
+                cqi_sinr(frame.table, cqi, *coding, rank(path, direction))
+                for cqi in path["downlink_cqi"]
+            ]
+        )
     return linear(np.array(path.get(f"{direction}_sinr_db", [-np.inf]), float))
 
 
