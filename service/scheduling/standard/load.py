@@ -29,7 +29,7 @@ class Load:
     repeats: int
     first_overloaded: int  # The priority from which deadlines no longer fit.
     peak: float  # The share of the slots that the tightest deadline needs.
-    is_pressed: bool  # Whether that is above the safe load.
+    is_pressed: bool  # Whether that, or what must go in this frame, is above the safe load.
     backlog: float  # The frames that all deadlines' bits would fill.
     lacks_grants: bool
     is_full: bool  # Whether best effort is to fill the frame.
@@ -144,7 +144,6 @@ def _find_overload(
         else:
             fitting = priority
         priority = (fitting + load.first_overloaded) // 2
-    load.is_pressed = load.peak >= cell.parameters.safe_load
 
 
 @hot_kernel
@@ -178,6 +177,7 @@ def _require(
             needed += slots[entry]
             required = max(required, needed - waiting_share(cell) * max(size, 0.0))
     urgent = min(required, load.size)
+    load.is_pressed = max(load.peak, urgent / max(load.size, 1.0)) >= cell.parameters.safe_load
     for entry in by_deadline:
         queue = queue_of[entry]
         need = backlog.needs[queue]
