@@ -30,15 +30,9 @@ CQI_BLER = 0.1
 # Margins are tabulated for these shares of the gain that a report does not foretell, and for grants
 # that grow by this factor. Both round to the safe side, by under 0.5 dB.
 SCATTERED_SHARES = (0.0, 0.003, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4, 0.7, 1.0)
-WIDEBAND_SCATTERED_SHARES = (
-    0.0,
-    0.04,
-    0.1,
-    0.25,
-    0.55,
-    1.0,
-)  # Here only the band's mean can drift.
+WIDEBAND_SCATTERED_SHARES = (0.0, 0.04, 0.1, 0.25, 0.55, 1.0)  # Only the band's mean can drift.
 SIZE_STEP = 1.1
+RAYLEIGH_LOG_MARGIN = -math.log(-math.log(0.9))
 MARGIN_CUSHION = 1.01  # For the small differences between the formats that share one entry.
 # A fading class is a kind of report, with one of those shares.
 CLASS_REPORTS, CLASS_SCATTERED = (
@@ -75,6 +69,13 @@ def fading_class(report: int, trust: float) -> int:
         if CLASS_REPORTS[fading] == report and CLASS_SCATTERED[fading] >= 1 - trust - 1e-9:
             return fading
     return len(CLASS_REPORTS) - 1
+
+
+@inline_kernel
+def class_credit(fading: int, scattered_share: float) -> float:
+    """On the SINR of a subband whose own share differs from its class's: a weak one's is larger.
+    A gain's 10th percentile is about its mean times `exp(-2.25 √share)`, exactly so at 1."""
+    return math.exp(RAYLEIGH_LOG_MARGIN * (CLASS_SCATTERED[fading] ** 0.5 - scattered_share**0.5))
 
 
 @hot_kernel

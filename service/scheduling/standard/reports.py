@@ -24,7 +24,7 @@ from service.scheduling.standard.cell import (
     User,
 )
 from service.scheduling.standard.energy import amplifier_w
-from service.scheduling.standard.formats import fading_class
+from service.scheduling.standard.formats import class_credit, fading_class
 from service.scheduling.standard.records import Records
 
 
@@ -65,14 +65,16 @@ def age_reports(
             if user.doppler_hz > 0:
                 lasting = mean_gain[row] * caution(BAND_VARIANCE, fades) / path.rank
             path.reported_sinr, focus = band_mean[row], carrier.blocks if path.link % 2 else 1
+            has_subbands = path.report == Report.SUBBANDS.value
+            path.fading = fading_class(path.report, trust if has_subbands else wideband_trust)
             for subband in range(sinr.shape[1]):
                 best = sinr[row, subband] * path.rank * focus
                 path.is_in_reach |= best >= LEAST_SINR * (1 - 1e-9)
                 steady, scattered = aged_gain(sinr[row, subband], lasting, trust)
                 sinr[row, subband] = (steady + scattered) / links[path.link].margin
                 path.mean_sinr += sinr[row, subband] * path.rank / sinr.shape[1]
-            has_subbands = path.report == Report.SUBBANDS.value
-            path.fading = fading_class(path.report, trust if has_subbands else wideband_trust)
+                if has_subbands and scattered > 0:
+                    sinr[row, subband] *= class_credit(path.fading, scattered / (steady + scattered))
             for layer in range(max(path.rank, links[path.link].repeat_layers)):
                 is_wanted[path.fading, layer] = True
                 is_lacking |= not is_tabulated[path.fading, layer]
