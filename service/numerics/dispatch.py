@@ -92,6 +92,9 @@ class _MachineCodeCache(caching.NullCache):
 
 
 class _Bitcode(codegen.JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        """Left to the kernel that Python calls, or each level would do all those below it again."""
+
     def _finalize_final_module(self) -> None:
         self._finalize_dynamic_globals()
         self._finalized = True

@@ -18,7 +18,7 @@ import numba
 
 from service.numerics.cpu_target import choose_target, current_target
 
-FORMAT = 1  # Raise it when the files, or the way in which kernels are compiled, change.
+FORMAT = 2  # Raise it when the files, or the way in which kernels are compiled, change.
 CHECKSUM_BYTES = 4
 
 

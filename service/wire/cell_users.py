@@ -21,6 +21,7 @@ from service.wire.supply import check_relay
 
 LEAST_SINR_DB = -100.0  # Below it a path is dead: no cap on a single block would help.
 REPORT_FIELDS = ("downlink_sinr_db", "uplink_sinr_db", "downlink_cqi")
+SUBBANDS, WIDEBAND_SINR, WIDEBAND_CQI = map(int, Report)  # NumPy is slow to read an enum.
 NO_DRX = (0,) * 5
 
 
@@ -87,31 +88,42 @@ def to_paths(request: wire.GrantsRequest, tables: Tables, limits: Limits) -> tup
     subbands = -(-carrier.resource_blocks // (carrier.subband_blocks or carrier.resource_blocks))
     count = 2 * subbands * sum(len(user.paths) for user in users)
     enforce(limits, "max_gains", count, "users", "SINRs (paths x directions x subbands)")
-    rows, values_db = list[int](), list[float]()
-    for index, user in enumerate(users):
-        _check_paths(user.paths, index, request.relays)
-        for place, path in enumerate(user.paths):
-            relay, cqis = DIRECT if path.relay is None else path.relay, path.downlink_cqi
-            cqi_db = tables.cqi_sinr_db[path.downlink_layers - 1]
-            downlink_db = [cqi_db[cqi] for cqi in cqis] if cqis else path.downlink_sinr_db
-            for direction, report_db in enumerate((downlink_db, path.uplink_sinr_db)):
+    rows, values_db, cqi_sinrs_db = list[int](), list[float](), tables.cqi_sinr_db
+    relays, link = request.relays, 0
+    for user in users:
+        ways = set()
+        for path in user.paths:
+            relay, cqis, downlink_db = path.relay, path.downlink_cqi, path.downlink_sinr_db
+            relay = DIRECT if relay is None else relay
+            if relay in ways or relay >= relays or (cqis and downlink_db):
+                _refuse_paths(user.paths, link // 2, relays)
+            ways.add(relay)
+            if cqis:
+                downlink_db = [*map(cqi_sinrs_db[path.downlink_layers - 1].__getitem__, cqis)]
+            for own, report_db, report, rank in (
+                (link, downlink_db, WIDEBAND_CQI if cqis else WIDEBAND_SINR, path.downlink_layers),
+                (link + 1, path.uplink_sinr_db, WIDEBAND_SINR, path.uplink_layers),
+            ):
                 if not report_db:
                     continue
-                is_cqi = bool(cqis) and not direction
                 if len(report_db) == 1:
-                    report = Report.WIDEBAND_CQI if is_cqi else Report.WIDEBAND_SINR
                     values_db += report_db * subbands
+                    rows += own, relay, report, rank
                 elif len(report_db) == subbands:
-                    report = Report.SUBBANDS
                     values_db += report_db
+                    rows += own, relay, SUBBANDS, rank
                 else:
-                    field = f"users[{index}].paths[{place}].{REPORT_FIELDS[direction + 2 * is_cqi]}"
-                    raise InvalidRequestError.at(field, _misfit(len(report_db), carrier, subbands))
-                rank = path.uplink_layers if direction else path.downlink_layers
-                rows += 2 * index + direction, relay, report, rank
+                    _refuse_paths(user.paths, link // 2, relays)
+                    field = REPORT_FIELDS[2 if report == WIDEBAND_CQI else own % 2]
+                    raise InvalidRequestError.at(
+                        f"users[{link // 2}].paths[{user.paths.index(path)}].{field}",
+                        _misfit(len(report_db), carrier, subbands),
+                    )
+        link += 2
     paths: Any = np.zeros(len(rows) // 4, PATH)
-    paths["link"], paths["relay"], paths["report"], paths["rank"] = np.array(rows).reshape(-1, 4).T
-    sinr_db = np.array(values_db).reshape(-1, subbands)
+    columns = np.array(rows, np.int64).reshape(-1, 4).T
+    paths["link"], paths["relay"], paths["report"], paths["rank"] = columns
+    sinr_db = np.array(values_db, np.float64).reshape(-1, subbands)
     return paths, 10 ** (sinr_db / 10) * (sinr_db > LEAST_SINR_DB)
 
 
@@ -124,7 +136,8 @@ def _drx(drx: wire.Drx, carrier: wire.Carrier, user: int) -> tuple[int, ...]:
     return drx.cycle_slots, phase, drx.on_slots, drx.inactivity_slots, drx.active_slots
 
 
-def _check_paths(paths: Sequence[wire.UserPath], user: int, relays: int) -> None:
+def _refuse_paths(paths: Sequence[wire.UserPath], user: int, relays: int) -> None:
+    """For the first that is at fault, if any is."""
     place_of: dict[int | None, int] = {}
     for place, path in enumerate(paths):
         if path.relay is not None and path.relay >= relays:

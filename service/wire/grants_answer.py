@@ -11,6 +11,7 @@ from service.model.nr_tables import MCS_TABLES
 from service.model.problem import DIRECTIONS
 from service.scheduling.standard.cell import DIRECT, NONE
 from service.scheduling.standard.frame import Frame, Schedule
+from service.scheduling.standard.grid import GRANT
 from service.wire.answers import Document
 from service.wire.faults import excerpt
 from service.wire.queues import Waiting, to_queues_answer
@@ -21,6 +22,7 @@ from service.wire.users import UserIndex
 FIRST_RESERVED_MCS = {1: 29, 2: 28}
 COLUMNS = ["slot", "link", "relay", "repeat", "control_slot", "aggregation_level", "feedback_slot"]
 COLUMNS += ["first_block", "blocks", "groups", "mcs", "layers", "block_bits", "bler", "power_w"]
+STATED = np.dtype(GRANT[COLUMNS])
 
 
 def to_grants_answer(
@@ -34,7 +36,7 @@ def to_grants_answer(
     carrier, nodes, shares = request.carrier, np.asarray(frame.nodes), _column(frame.modes, "share")
     modes = schedule.working_modes.ravel().tolist()
     answer: Document = {
-        "grants": list(_grants(request, frame, schedule, users)),
+        "grants": list(_grants(request, schedule, users)),
         **to_queues_answer(request.services, waiting.places, schedule.taken_bits, schedule.causes),
         "slots": [
             {"slot": at // 2, "direction": DIRECTIONS[at % 2], "antenna_share": shares[mode]}
@@ -61,16 +63,15 @@ def _column(records: object, name: str) -> list[Any]:
     return list(np.asarray(records)[name].tolist())
 
 
-def _grants(
-    request: GrantsRequest, frame: Frame, schedule: Schedule, users: UserIndex
-) -> Iterator[Document]:
-    carrier, repeats = request.carrier, request.retransmissions or ()
-    for row in zip(*(_column(schedule.grants, name) for name in COLUMNS), strict=True):
+def _grants(request: GrantsRequest, schedule: Schedule, users: UserIndex) -> Iterator[Document]:
+    carrier, repeats, ids = request.carrier, request.retransmissions or (), users.ids
+    has_control = carrier.control is not None
+    for row in np.asarray(schedule.grants).view(STATED).tolist():
         slot, link, relay, repeat, control_slot, level, feedback_slot = row[:7]
         first_block, blocks, groups, mcs, layers, bits, bler, power_w = row[7:]
         grant: Document = {
             "slot": slot,
-            "user": users.ids[link // 2],
+            "user": ids[link // 2],
             "direction": DIRECTIONS[link % 2],
             "first_block": first_block,
             "blocks": blocks,
@@ -90,7 +91,7 @@ def _grants(
             if lost.block_bits != bits:
                 order = MCS_TABLES[table][mcs].modulation_order
                 grant["reserved_mcs"] = FIRST_RESERVED_MCS[table] + order // 2 - 1
-        if carrier.control:
+        if has_control:
             grant["control_slot"], grant["aggregation_level"] = control_slot, level
             if link % 2 == 0:
                 grant["feedback_slot"] = feedback_slot

@@ -1,6 +1,5 @@
 """A frame's services to flat queues, and what is taken from those to an answer's values."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -38,40 +37,39 @@ class Waiting(NamedTuple):
 
 
 def to_queues(services: Sequence[QueuedService], users: Sequence[int], limits: Limits) -> Waiting:
-    places, keys, rows, bits, ages_s = [], [], [], [], []
+    places, keys, first = [], [], [0]
+    rows, all_bits, all_ages_s = list[float](), list[float](), list[float]()
     for index, service in enumerate(services):
-        for direction, queue in enumerate((service.downlink, service.uplink)):
+        for direction, queue in ((0, service.downlink), (1, service.uplink)):
             if queue is None:
                 continue
-            if len(queue.bits) != len(queue.age_s):
+            bits, ages_s, place = queue.bits, queue.age_s, 2 * index + direction
+            if len(bits) != len(ages_s):
                 raise InvalidRequestError.at(
-                    f"{_path(2 * index + direction)}.age_s",
-                    f"has {len(queue.age_s)} values but bits has {len(queue.bits)}; "
+                    f"{_path(place)}.age_s",
+                    f"has {len(ages_s)} values but bits has {len(bits)}; "
                     "each entry needs one of each",
                 )
-            if queue.age_s != sorted(queue.age_s, reverse=True):
-                raise _out_of_order(2 * index + direction, queue.age_s)
-            if queue.bits and max(queue.bits) >= LEAST_BITS:
-                places.append(2 * index + direction)
-                rate_bps, link = queue.guaranteed_rate_bps or 0.0, 2 * users[index] + direction
-                max_bps = math.inf if queue.max_rate_bps is None else queue.max_rate_bps
+            if len(bits) > 1 and ages_s != sorted(ages_s, reverse=True):
+                raise _out_of_order(place, ages_s)
+            if bits and (bits[0] >= LEAST_BITS or max(bits) >= LEAST_BITS):
+                rate_bps, max_bps = queue.guaranteed_rate_bps or 0.0, queue.max_rate_bps
+                is_kept = rate_bps or max_bps is not None
+                max_bps = math.inf if max_bps is None else max_bps
                 if rate_bps > max_bps:
                     raise InvalidRequestError.at(
-                        f"{_path(2 * index + direction)}.guaranteed_rate_bps",
+                        f"{_path(place)}.guaranteed_rate_bps",
                         f"is {rate_bps:g} bit/s, above the {max_bps:g} of max_rate_bps",
                     )
-                is_kept = rate_bps or max_bps < math.inf
+                places.append(place)
                 keys.append(key_of(service.id) ^ direction if is_kept else NO_KEY)
-                delay_s = service.max_delay_s or math.inf
-                rows += [link, service.priority, delay_s, service.weight, rate_bps, max_bps]
-                bits.append(queue.bits)
-                ages_s.append(queue.age_s)
-    first = [0, *itertools.accumulate(map(len, bits))]
+                link, delay_s = 2 * users[index] + direction, service.max_delay_s or math.inf
+                rows += link, service.priority, delay_s, service.weight, rate_bps, max_bps
+                all_bits += bits
+                all_ages_s += ages_s
+                first.append(len(all_bits))
     enforce(limits, "max_queue_entries", first[-1], "services", "queue entries")
-    flat_bits, flat_ages_s = (
-        np.fromiter(itertools.chain.from_iterable(lists), np.float64, first[-1])
-        for lists in (bits, ages_s)
-    )
+    flat_bits, flat_ages_s = np.array(all_bits, np.float64), np.array(all_ages_s, np.float64)
     flat_bits[flat_bits < LEAST_BITS] = 0.0
     columns = np.array(rows, np.float64).reshape(-1, 6).T.copy()
     links, priorities = columns[:2].astype(np.int32)

@@ -84,10 +84,7 @@ def to_supply_answer(
     """The answer's `sleep` and `supply_j`."""
     node_j, first_relay = energy_j.tolist(), 1 + len(users.ids)
     return {
-        "sleep": [
-            _name(node, users) | {"level": level, "start_s": start_s, "duration_s": duration_s}
-            for node, level, start_s, duration_s in sleeps
-        ],
+        "sleep": [_to_sleep(*sleep, users.ids) for sleep in sleeps],
         "supply_j": {
             "total": sum(node_j),
             "bs": node_j[0],
@@ -97,13 +94,17 @@ def to_supply_answer(
     }
 
 
-def _name(node: int, users: UserIndex) -> Document:
+def _to_sleep(
+    node: int, level: int, start_s: float, duration_s: float, ids: Sequence[str | None]
+) -> Document:
+    sleep: Document = {"node": "user", "level": level, "start_s": start_s, "duration_s": duration_s}
     if node == 0:
-        return {"node": "bs"}
-    if node > len(users.ids):
-        return {"node": "relay", "relay": node - 1 - len(users.ids)}
-    name = users.ids[node - 1]
-    return {"node": "user"} if name is None else {"node": "user", "user": name}
+        sleep["node"] = "bs"
+    elif node > len(ids):
+        sleep["node"], sleep["relay"] = "relay", node - 1 - len(ids)
+    elif ids[node - 1] is not None:
+        sleep["user"] = ids[node - 1]
+    return sleep
 
 
 def _to_node(node: wire.NodeSupply | None, kind: str) -> NodeSupply:

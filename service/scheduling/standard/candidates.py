@@ -29,6 +29,7 @@ class Candidate:
     mode: int
     slot_bits: float  # The most in one full slot.
     size: float  # Of the slots that it can use.
+    most_bits: float  # In those that a plan opens.
     blocks_per_bit: float
     j_per_bit: float  # At the amplifiers, the user and the repeater,
     antenna_j_per_bit: float  # and what its antennas draw more than the fewest would.

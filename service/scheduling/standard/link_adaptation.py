@@ -12,6 +12,7 @@ from service.scheduling.standard.cell import (
 )
 from service.scheduling.standard.grid import Grant, Grid
 from service.scheduling.standard.spectrum import (
+    OUT_OF_REACH,
     Room,
     effective_sinr,
     least_gain,
@@ -20,6 +21,8 @@ from service.scheduling.standard.spectrum import (
 )
 
 COST_RIPPLE = 1.1  # Costs are convex in the MCS but for rounding; a search stops this far above.
+PAST_THE_PEAK = 0.5  # Bits are concave in it; with whole subbands they ripple by up to this.
+MOST_MCS_STEP = 2.0  # No MCS above the lowest few needs this many times the SINR of the one below.
 LOW_MCS = 3  # More layers carry more at any power, unless they take the MCS down to this.
 
 
@@ -86,8 +89,11 @@ def cheapest_format(
     best, wants_narrowest = no_choice(), block_price == math.inf
     price = 0.0 if wants_narrowest else block_price
     for layers in range(channel.layers, 0, -1):
-        least_j, is_lowest = math.inf, layers == 1
+        least_j, is_lowest, lack = math.inf, layers == 1, 0.0
         for mcs in range(channel.cell.carrier.mcs_count - 1, -1, -1):
+            lack /= MOST_MCS_STEP
+            if lack > 1 and mcs > LOW_MCS:
+                continue
             blocks = whole_size(
                 channel.grid.pieces, room, blocks_for(channel, layers, mcs, bits), True
             )
@@ -105,6 +111,8 @@ def cheapest_format(
                 best = tried
             elif tried.blocks and tried.cost_j > COST_RIPPLE * least_j:
                 break
+            elif not tried.blocks and tried.density < OUT_OF_REACH:
+                lack = tried.density / density_range(channel, mcs, blocks)[1]
             least_j = min(least_j, tried.cost_j)
         if best.mcs > LOW_MCS:
             break
@@ -113,15 +121,23 @@ def cheapest_format(
 
 @hot_kernel
 def largest_format(channel: Channel, room: Room) -> Choice:
-    """Upwards, since what is too wide for one MCS is so for all above it."""
-    best, most_bits = no_choice(), 0.0
+    """Upwards from the last MCS that fills the room, since what is too wide for one is so for all
+    above it."""
+    best, most_bits, count = no_choice(), 0.0, channel.cell.carrier.mcs_count
     for layers in range(channel.layers, 0, -1):
-        widest = room.blocks
-        for mcs in range(channel.cell.carrier.mcs_count):
+        widest, start, stop, peak_bits = room.blocks, 0, count * (room.blocks > 0), 0.0
+        while stop - start > 1:
+            middle = (start + stop) // 2
+            fits = fit(channel, layers, middle, widest, 0.0, 0.0).blocks > 0
+            start, stop = (middle, stop) if fits else (start, middle)
+        for mcs in range(start, count):
             tried = widest_format(channel, room, layers, mcs, widest)
             if tried.blocks:
                 widest, bits = tried.blocks, payload_bits(channel, tried)
                 best, most_bits = (tried, bits) if bits > most_bits else (best, most_bits)
+                peak_bits = max(peak_bits, bits)
+                if bits < PAST_THE_PEAK * peak_bits:
+                    break
             elif tried.density < math.inf:  # Else only its code rate is at fault.
                 break
         if best.mcs > LOW_MCS:

@@ -50,7 +50,7 @@ def plan_slots(cell: Cell, grid: Grid, direction: int, load: Load, waking: int) 
     riding = first  # Data may ride with the signals that wake the cell anyway.
     while riding < end and not grid.bands[direction, riding].symbols:
         riding += 1
-    sums = np.zeros((2 * ROWS, len(PRICES)))
+    sums = np.zeros((ROWS, len(PRICES)))
     openings = list_openings(cell, grid, direction, first, waking)
     count, least_j = _cheapest_count(cell, grid, direction, load, offer, openings, sums)
     if first < riding < end and openings[-1].cost_j > 0:
@@ -138,15 +138,15 @@ def _choose(
             mode_j, link.planned_blocks_per_bit[mode] = math.inf, math.inf
             for index in range(pick.first, pick.stop):
                 candidate = offer.candidates[index]
-                j_per_bit, slots = (
-                    priced_j_per_bit(candidate, price),
-                    min(most_slots, candidate.size),
-                )
-                cost_j, bits = candidate_j(cell, offer, pick, candidate, slots, j_per_bit)
+                if candidate.mode != mode:
+                    continue
+                j_per_bit = priced_j_per_bit(candidate, price)
+                most_bits = min(most_slots, candidate.size) * candidate.slot_bits
+                cost_j, bits = candidate_j(link, pick, most_bits, j_per_bit)
                 cost_j += 1e-6 * link.waiting_bits * j_per_bit  # Should it send nothing.
-                if candidate.mode == mode and cost_j < mode_j:
+                if cost_j < mode_j:
                     mode_j, link.planned_blocks_per_bit[mode] = cost_j, candidate.blocks_per_bit
-                if candidate.mode == mode and cost_j < least_j:
+                if cost_j < least_j:
                     least_j, pick.chosen, pick.bits = cost_j, index, bits
         chosen = offer.candidates[pick.chosen]
         link.path[0], link.path[chosen.path] = link.path[chosen.path], link.path[0]

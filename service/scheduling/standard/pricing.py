@@ -8,7 +8,7 @@ import numpy as np
 from service.numerics.arrays import Floats
 from service.numerics.compiled import hot_kernel, inline_kernel, kernel
 from service.scheduling.standard.candidates import Candidate
-from service.scheduling.standard.cell import BS_KIND, USER_KIND, Cell
+from service.scheduling.standard.cell import BS_KIND, USER_KIND, Cell, Link
 from service.scheduling.standard.energy import resting_w, slot_work_j
 from service.scheduling.standard.grid import Grid, full_blocks
 from service.scheduling.standard.load import Load, grants_per_slot
@@ -19,8 +19,11 @@ PRICES = np.array([0, 1 / 16, 1 / 4, 1 / 2, 0.71, 1, 1.41, 2, 4, 16, 64, 512, 40
 LATER, TOP_PRICE, LEAST_LATER_PRICE = 5, 1e4, 1 / 2048  # The last two of a block at full power.
 LATER_MARKUP = 1.01  # So that at that price, bits go now.
 # Rows of the links' sums by price. The first two are for slots that keep all antennas.
-ROWS = 6
-UNMUTED_J, UNMUTED_BLOCKS, COST_J, BLOCKS, REQUIRED_BLOCKS, ANTENNA_J = range(ROWS)
+# The last two are one link's.
+ROWS = 8
+UNMUTED_J, UNMUTED_BLOCKS, COST_J, BLOCKS, REQUIRED_BLOCKS, ANTENNA_J, LEAST_J, CHEAPEST = range(
+    ROWS
+)
 
 
 class Pick:
@@ -29,6 +32,7 @@ class Pick:
     first: int  # Its candidates.
     stop: int
     later_j_per_bit: float
+    missed_j_per_bit: float  # For a required bit that stays behind: more than any can cost.
     least_grants: float
     chosen: int
     bits: float
@@ -68,6 +72,7 @@ def make_offer(
             link.required_bits = min(link.required_bits, link.waiting_bits, link.efficient_bits)
             pick, count = picks[count], count + 1
             pick.first, pick.later_j_per_bit = index, math.inf
+            pick.missed_j_per_bit = 4 * prices[-1] * carrier.blocks / link.top_bits
             pick.least_grants = np.ceil(link.waiting_bits / link.top_bits)
         pick = picks[count - 1]
         pick.stop = index + 1
@@ -81,37 +86,72 @@ def make_offer(
 
 @hot_kernel
 def sum_links(cell: Cell, offer: Offer, size: float, count: int, sums: Floats) -> None:
-    """The upper half of `sums` holds one link's figures."""
-    own, steps, spare_grants = ROWS, len(offer.prices), spare_grants_each(cell, offer, count)
-    for row in range(own):
-        for step in range(steps):
+    """At each price, over each link's cheapest candidate."""
+    spare_grants = spare_grants_each(cell, offer, count)
+    for row in range(ROWS):
+        for step in range(len(PRICES)):
             sums[row, step] = 0.0
     for pick in offer.picks:
-        for step in range(steps):
-            sums[own + UNMUTED_J, step] = sums[own + COST_J, step] = math.inf
+        link, unmuted_stop = cell.links[offer.candidates[pick.first].link], pick.first
+        slots = min(size, pick.least_grants + spare_grants)
         for index in range(pick.first, pick.stop):
             candidate = offer.candidates[index]
-            slots = min(size, candidate.size, pick.least_grants + spare_grants)
-            required = min(cell.links[candidate.link].required_bits, slots * candidate.slot_bits)
-            for step in range(steps):
-                price = offer.prices[step]
-                cost_j, bits = candidate_j(
-                    cell, offer, pick, candidate, slots, priced_j_per_bit(candidate, price)
-                )
-                if cost_j < sums[own + COST_J, step]:
-                    sums[own + COST_J, step] = cost_j
-                    sums[own + BLOCKS, step] = bits * candidate.blocks_per_bit
-                    sums[own + ANTENNA_J, step] = bits * candidate.antenna_j_per_bit
-                    sums[own + REQUIRED_BLOCKS, step] = required * candidate.blocks_per_bit
-                if candidate.mode == 0 and len(cell.modes) > 1:
-                    j_per_bit = candidate.j_per_bit + price * candidate.blocks_per_bit
-                    cost_j, bits = candidate_j(cell, offer, pick, candidate, slots, j_per_bit)
-                if candidate.mode == 0 and cost_j < sums[own + UNMUTED_J, step]:
-                    sums[own + UNMUTED_J, step] = cost_j
-                    sums[own + UNMUTED_BLOCKS, step] = bits * candidate.blocks_per_bit
-        for row in range(own):
-            for step in range(steps):
-                sums[row, step] += sums[own + row, step]
+            candidate.most_bits = min(slots, candidate.size) * candidate.slot_bits
+            if candidate.mode == 0 and len(cell.modes) > 1:
+                unmuted_stop = index + 1
+        _find_cheapest(link, offer, pick, pick.stop, False, sums)
+        for step, price in enumerate(offer.prices):
+            candidate = offer.candidates[int(sums[CHEAPEST, step])]
+            bits = candidate_j(link, pick, candidate.most_bits, priced_j_per_bit(candidate, price))[
+                1
+            ]
+            required_bits = min(link.required_bits, candidate.most_bits)
+            sums[COST_J, step] += sums[LEAST_J, step]
+            sums[BLOCKS, step] += bits * candidate.blocks_per_bit
+            sums[ANTENNA_J, step] += bits * candidate.antenna_j_per_bit
+            sums[REQUIRED_BLOCKS, step] += required_bits * candidate.blocks_per_bit
+        if unmuted_stop > pick.first:
+            _find_cheapest(link, offer, pick, unmuted_stop, True, sums)
+            for step, price in enumerate(offer.prices):
+                candidate = offer.candidates[int(sums[CHEAPEST, step])]
+                j_per_bit = candidate.j_per_bit + price * candidate.blocks_per_bit
+                cost_j, bits = candidate_j(link, pick, candidate.most_bits, j_per_bit)
+                sums[UNMUTED_J, step] += cost_j
+                sums[UNMUTED_BLOCKS, step] += bits * candidate.blocks_per_bit
+
+
+@inline_kernel
+def _find_cheapest(
+    link: Link, offer: Offer, pick: Pick, stop: int, is_unmuted: bool, sums: Floats
+) -> None:
+    """`candidate_j` at all prices, written so that it fits vector instructions."""
+    least_j, cheapest, prices, later = (
+        sums[LEAST_J],
+        sums[CHEAPEST],
+        offer.prices,
+        pick.later_j_per_bit,
+    )
+    for step in range(len(prices)):
+        least_j[step], cheapest[step] = math.inf, pick.first
+    for index in range(pick.first, stop):
+        candidate = offer.candidates[index]
+        if is_unmuted and candidate.mode:
+            continue
+        most_bits, blocks_per_bit = (
+            min(link.waiting_bits, candidate.most_bits),
+            candidate.blocks_per_bit,
+        )
+        least_bits = min(link.required_bits, most_bits)
+        rest_j = (
+            link.waiting_bits * later + (link.required_bits - least_bits) * pick.missed_j_per_bit
+        )
+        excess = candidate.j_per_bit + candidate.antenna_j_per_bit * (not is_unmuted) - later
+        for step in range(len(prices)):
+            j_per_bit = excess + prices[step] * blocks_per_bit
+            cost_j = rest_j + j_per_bit * (most_bits if j_per_bit <= 0 else least_bits)
+            is_cheaper = cost_j < least_j[step]
+            cheapest[step] = float(index) if is_cheaper else cheapest[step]
+            least_j[step] = cost_j if is_cheaper else least_j[step]
 
 
 @inline_kernel
@@ -129,13 +169,9 @@ def priced_j_per_bit(candidate: Candidate, price: float) -> float:
 
 
 @inline_kernel
-def candidate_j(
-    cell: Cell, offer: Offer, pick: Pick, candidate: Candidate, slots: float, j_per_bit: float
-) -> tuple[float, float]:
-    """With the bits that it sends. A required one that stays behind costs more than any can."""
-    link, later = cell.links[candidate.link], pick.later_j_per_bit
-    bits = link.waiting_bits if j_per_bit <= later else link.required_bits
-    bits = min(bits, slots * candidate.slot_bits)
-    missed_j = 4 * offer.prices[-1] * cell.carrier.blocks / link.top_bits
+def candidate_j(link: Link, pick: Pick, most_bits: float, j_per_bit: float) -> tuple[float, float]:
+    """With the bits that it sends."""
+    later = pick.later_j_per_bit
+    bits = min(link.waiting_bits if j_per_bit <= later else link.required_bits, most_bits)
     cost_j = bits * j_per_bit + (link.waiting_bits - bits) * later
-    return cost_j + max(link.required_bits - bits, 0.0) * missed_j, bits
+    return cost_j + max(link.required_bits - bits, 0.0) * pick.missed_j_per_bit, bits

@@ -74,7 +74,9 @@ def age_reports(
                 sinr[row, subband] = (steady + scattered) / links[path.link].margin
                 path.mean_sinr += sinr[row, subband] * path.rank / sinr.shape[1]
                 if has_subbands and scattered > 0:
-                    sinr[row, subband] *= class_credit(path.fading, scattered / (steady + scattered))
+                    sinr[row, subband] *= class_credit(
+                        path.fading, scattered / (steady + scattered)
+                    )
             for layer in range(max(path.rank, links[path.link].repeat_layers)):
                 is_wanted[path.fading, layer] = True
                 is_lacking |= not is_tabulated[path.fading, layer]

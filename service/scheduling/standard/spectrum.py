@@ -117,11 +117,16 @@ def effective_sinr(pieces: Records[Piece], blocks: int, gain: float, eesm_beta: 
     return _eesm(pieces, blocks, gain, eesm_beta)[0]
 
 
-@hot_kernel
+@inline_kernel
 def least_gain(pieces: Records[Piece], blocks: int, needed: float, eesm_beta: float) -> float:
     """At which `effective_sinr` reaches `needed`."""
     if blocks <= pieces[0].blocks or needed == math.inf:
         return needed / pieces[0].sinr
+    return _solve_eesm(pieces, blocks, needed, eesm_beta)
+
+
+@hot_kernel
+def _solve_eesm(pieces: Records[Piece], blocks: int, needed: float, eesm_beta: float) -> float:
     gain = 0.0
     for _ in range(9):  # Newton's method. The effective SINR is concave, so it stays below.
         sinr, slope = _eesm(pieces, blocks, gain, eesm_beta)
