@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+NS3_MODULES := lte core network internet applications mobility point-to-point spectrum propagation
 
-.PHONY: run test demo bench lint test-delivery openapi pins
+.PHONY: run test demo ns3 bench lint test-delivery openapi pins
 
 run: .venv/has-service  ## Start the service; ARGS="--port 9000" passes flags.
 	$(BIN)/mtwf serve $(ARGS)
@@ -14,6 +15,15 @@ demo: .venv/has-lab  ## A picture of one allocation, then a report on supply pow
 	$(BIN)/mtwf plot examples/5g.json --output out/allocation.png
 	$(BIN)/mtwf emulate --preset 5g --users 6 --frames 300 --doppler-hz 0 --supply 3gpp \
 		--burst-share 0.35 --scheduler schedule schedule-radiated edf cell-dtx
+
+ns3: out/ns3/cell .venv/has-lab  ## /grants in the LTE stack of ns-3; ARGS="--help" lists the flags.
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=examples $(BIN)/python examples/ns3/compare.py $< $(ARGS)
+
+out/ns3/cell: $(wildcard examples/ns3/*.cc examples/ns3/*.h)
+	@echo '#include <ns3/lte-helper.h>' | $(CXX) -std=c++17 -x c++ -E - > /dev/null 2>&1 || \
+		{ echo "This needs ns-3.37. On Debian 12: apt install g++ libns3-dev" >&2; exit 1; }
+	mkdir -p $(@D)
+	$(CXX) -std=c++17 -O1 -Wall -o $@ $(filter %.cc,$^) $(NS3_MODULES:%=-lns3-%)
 
 bench: .venv/has-bench  ## ARGS="latency peers" picks parts.
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -10,7 +10,7 @@ from service.workers.warm_up import warm_up
 MACRO_PARTS = ("macro", "radios", "dial")
 PARTS = (
     *("latency", "schedule_latency", "frames_first", "time_limit", "warm_start", "scaling", "soak"),
-    "profile",
+    *("profile", "grants_speed"),
     *("quality", "tight_caps", "peers"),
     *("headline", "supply", "standard_cell", "motion", "capacity", "energy"),
     *MACRO_PARTS,

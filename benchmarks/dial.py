@@ -24,7 +24,7 @@ from service.lab.emulator.slotted.rival import RivalSetting
 from service.lab.emulator.slotted.tuning import CARRIED_SHARE
 from service.lab.plots.style import house_style, new_figure
 
-USERS, LOADS = 10, (0.05, 0.3, 0.5)
+USERS, LOADS, HEADLINE_LOAD = 10, (0.05, 0.3, 0.5), 0.3
 SMALL_TRANSFERS = {"file_bits": 80_000, "files_hz": 100}
 # The loss of throughput, and the added delay in s.
 DIALS = ((0, 0), (0.2, 0), (0.5, 0), (0.3, 0.02), (0.7, 0.05))
@@ -46,6 +46,7 @@ RIVALS = {
     ],
 }
 FAIR = "proportional-fair"
+RADIO_LABELS = {"3gpp": "3GPP's model", "64t64r": "A measured 64T64R radio"}
 
 
 def _ours(traffic, seed, run_s, variants):
@@ -60,10 +61,10 @@ def _ours(traffic, seed, run_s, variants):
     return found
 
 
-def _downloads(load, seed, run_s):
+def downloads(load, seed, run_s, variants=OURS):
     flow = macro_experiment(USERS, seed, load=load).request["services"][0]["downlink"]
     traffic = {"files_hz": USERS * flow["packet_rate_hz"]}  # So that the load is measured once.
-    found = _ours(traffic, seed, run_s, OURS)
+    found = _ours(traffic, seed, run_s, variants)
     for radio, runs in on_each_radio(USERS, seed, run_s=run_s, **traffic).items():
         found[radio, FAIR] = row(runs.rival("", RivalSetting(), sleeps=False))
         for name, settings in RIVALS.items():
@@ -96,7 +97,7 @@ def _rival_rows(found, radio, names, seeds=slice(None)):
     ]
 
 
-def _over_rivals(found, radio, rows):
+def over_rivals(found, radio, rows):
     """Seed by seed and above the floor, against that seed's front at the same throughput."""
     for seed, own in enumerate(rows):
         rivals = _rival_rows(found, radio, RIVALS, slice(seed, seed + 1))
@@ -134,7 +135,7 @@ def _download_rows(loads):
                 f"{_mean(rows, 'download_bps') / 1e6:.0f}",
                 ratio(rows, found[radio, FAIR], "download_bps"),
                 ratio(rows, found[radio, FAIR], "carried_bps"),
-                estimate(_over_rivals(found, radio, rows), 2),
+                estimate(over_rivals(found, radio, rows), 2),
                 *_dial_columns(found, key),
             ]
 
@@ -149,8 +150,9 @@ def _draw_panel(axes, found, radio):
             axes.plot(*np.transpose(points), ".", color=colour, alpha=0.3)
             axes.plot(*front(points).T, ".-", color=colour, label=label)
     for (name, (scheduler, _, dials)), line in zip(OURS.items(), ("o-", "s--", "^:"), strict=True):
-        points = sorted(point(found[radio, name, *dial]) for dial in dials)
-        axes.plot(*np.transpose(points), line, color=described(scheduler).colour, label=name)
+        if (None, name) in found:
+            points = sorted(point(found[radio, name, *dial]) for dial in dials)
+            axes.plot(*np.transpose(points), line, color=described(scheduler).colour, label=name)
     label, colour, _ = described(FAIR)
     axes.plot(*point(found[radio, FAIR]), "D", color=colour, label=label)
     axes.axhline(mean(found[radio, FAIR], "supply.floor_w"), color="#8c8c8c", label="floor")
@@ -159,20 +161,24 @@ def _draw_panel(axes, found, radio):
 
 def draw(loads, path):
     with house_style():
-        figure = new_figure(4 * len(loads), 3.4 * len(RADIOS))
-        for radio, panels in zip(RADIOS, figure.subplots(len(RADIOS), len(loads)), strict=True):
-            for (load, found), axes in zip(loads.items(), panels, strict=True):
-                _draw_panel(axes, found, radio)
-                axes.set_title(f"{radio}, {100 * load:g} % of the blocks")
-        figure.supxlabel("Mean user-perceived throughput, Mbit/s")
-        figure.supylabel("Supply, W")
+        rows, columns = (len(RADIOS), len(loads)) if len(loads) > 1 else (1, len(RADIOS))
+        figure = new_figure(4.4 * columns, 3.3 * rows + 0.5)
+        cases = itertools.product(RADIOS, loads.items())
+        for (radio, (load, found)), axes in zip(
+            cases, figure.subplots(rows, columns).flat, strict=True
+        ):
+            _draw_panel(axes, found, radio)
+            axes.set_title(f"{RADIO_LABELS[radio]}, {100 * load:g} % load")
+        figure.supxlabel("Throughput of downloads, Mbit/s", fontsize=11)
+        figure.supylabel("Supply, W", fontsize=11)
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=7)
         figure.savefig(path)
 
 
-def run(seeds=SEEDS, run_s=RUN_S, picture=Path("out/bench/dial.png")):
-    loads = by_seed(_downloads, LOADS, seeds, run_s)
-    draw(loads, picture)
+def run(seeds=SEEDS, run_s=RUN_S, folder=Path("out/bench")):
+    loads = by_seed(downloads, LOADS, seeds, run_s)
+    draw(loads, folder / "dial.png")
+    draw({HEADLINE_LOAD: loads[HEADLINE_LOAD]}, folder / "headline.png")
     yield f"{USERS} users with downloads of 0.5 MB and calls: {seeds} seeds of {run_s:g} s.\n"
     yield from markdown_lines(
         ["Load", "Proportional fair's use of the blocks", "Its Mbit/s", *RADIOS],

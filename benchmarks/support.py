@@ -6,7 +6,6 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 
 import orjson
-import psutil
 
 from schemas.requests import AllocateRequest
 from service.client import LocalClient
@@ -53,6 +52,8 @@ class RecordingClient(LocalClient):
 
 def workers_of(service, lane=None):
     """All of them, or those for "frames" or for "planning"."""
+    import psutil  # Which `make demo` does without.
+
     workers = psutil.Process(service.process.pid).children()
     return [worker for worker in workers if lane is None or worker.cmdline()[-1:] == [lane]]
 

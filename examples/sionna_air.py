@@ -1,5 +1,7 @@
-"""The cell of sionna_cell.py: Sionna's channels and block errors, the packets, and the meter."""
+"""The cell of sionna_cell.py: Sionna's channels and block errors, the packets, and HARQ."""
 
+import json
+import tempfile
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +16,7 @@ from sionna.phy.channel import (
 )
 from sionna.phy.channel.tr38901 import PanelArray, UMa
 from sionna.sys import PHYAbstraction
+from station_meter import Meter
 
 Floats = NDArray[np.float64]
 
@@ -22,10 +25,20 @@ CARRIER_HZ, SPACING_HZ, BLOCKS, DATA_ELEMENTS = 3.5e9, 30e3, 106, 144
 SLOT_S, PATTERN = 15 / SPACING_HZ, "DDDDU"  # Only the downlink has traffic.
 MCS_TABLE, TARGET_BLER, MOST_TRIES = 2, 0.1, 4
 PDSCH = {"mcs_table_index": MCS_TABLE, "mcs_category": 1}
-MAX_POWER_W, EFFICIENCY = 20.0, 0.185
+MAX_POWER_W, K1, PROCESSES = 20.0, 2, 16
 NOISE_W = BLOCKS * 12 * SPACING_HZ * 10 ** ((-174 + 9 - 30) / 10)  # With a noise figure of 9 dB.
-SEND_W, IDLE_W, SLEEP_W, TRANSITION_J = 116.0, 44.0, 20.0, 0.072
-MIN_SLEEP_S, MAX_SLEEP_S = 0.006, 0.019
+SIGNAL_PERIOD = 40
+SIGNALS: list[dict[str, Any]] = [
+    {"name": "ssb", "direction": "downlink", "slot": 0, "blocks": 20, "symbols": 8},
+    {"name": "ssb", "direction": "downlink", "slot": 1, "blocks": 20, "symbols": 8},
+    {"name": "sib1", "direction": "downlink", "slot": 2, "blocks": 48},
+    {"name": "prach", "direction": "uplink", "slot": 4, "blocks": 12},
+]
+CARRIER = {
+    "resource_blocks": BLOCKS,
+    "subcarrier_spacing_hz": SPACING_HZ,
+    "signals": [signal | {"period_slots": SIGNAL_PERIOD} for signal in SIGNALS],
+}
 
 # Packets a second, their bits and their budget in s: a game and a video, for users in turn.
 TRAFFIC = [(100, 800, 0.03), (30, 40_000, 0.1)] * (USERS // 2)
@@ -34,14 +47,24 @@ TRAFFIC = [(100, 800, 0.03), (30, 40_000, 0.1)] * (USERS // 2)
 def phy_abstraction() -> PHYAbstraction:
     """Sionna has no curves for MCS 0 and 1, and that of 27 stops at 15 %, whatever the SINR. They
     get a neighbour's, shifted by the ratio of the code rates, or for 27 by Shannon's formula."""
-    step_db = 0.1
-    phy = PHYAbstraction(snr_db_interp_min_max_delta=(-10, 30.01, step_db))
-    curves = phy.bler_table_interp[PDSCH["mcs_category"], MCS_TABLE - 1]  # (MCS, size, SINR)
-    points = torch.arange(curves.shape[-1])
-    for mcs, neighbour, shift_db in [(0, 2, -4.1), (1, 2, -2.0), (27, 26, 0.8)]:
-        shifted = (points - round(shift_db / step_db)).clamp(0, len(points) - 1)
-        curves[mcs] = curves[neighbour][:, shifted]
-    return phy
+    category = PDSCH["mcs_category"]
+    curves = PHYAbstraction().bler_table["category"][category]["index"][MCS_TABLE]["MCS"]
+    shifted = {
+        mcs: curves[neighbour] | {"SNR_db": [db + shift_db for db in curves[neighbour]["SNR_db"]]}
+        for mcs, neighbour, shift_db in [(0, 2, -4.1), (1, 2, -2.0), (27, 26, 0.8)]
+    }
+    table = {"category": {category: {"index": {MCS_TABLE: {"MCS": curves | shifted}}}}}
+    with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
+        json.dump(table, file)
+        file.flush()
+        grid_db = (-10, 30.01, 0.1)
+        return PHYAbstraction(load_bler_tables_from=file.name, snr_db_interp_min_max_delta=grid_db)
+
+
+def free_blocks(slot: int) -> range:
+    """Those that the signals leave."""
+    taken = (signal["blocks"] for signal in SIGNALS if signal["slot"] == slot % SIGNAL_PERIOD)
+    return range(max(taken, default=0), BLOCKS)
 
 
 @dataclass(frozen=True)
@@ -88,7 +111,9 @@ class TransportBlock:
     bits: int
     parts: list[tuple[Packet, float]]
     snr_sum: Floats  # Of each resource block, over the tries: chase combining.
+    stated_bler: float = TARGET_BLER
     tries: int = 0
+    is_lost: bool = False
 
 
 @dataclass
@@ -100,8 +125,9 @@ class Air:
     seed: int
     lost: list[TransportBlock] = field(default_factory=list)
     first_tries: list[tuple[float, bool]] = field(default_factory=list)  # Stated rate, and if lost.
-    sleeps_s: list[tuple[float, float]] = field(default_factory=list)  # Start and end.
-    radiated_w: Floats = field(default_factory=lambda: np.zeros(SLOTS))
+    awaited: list[tuple[int, TransportBlock]] = field(default_factory=list)  # By feedback slot.
+    meter: Meter = field(default_factory=lambda: Meter(CARRIER, MAX_POWER_W, SLOTS))
+    _free: dict[int, set[int]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         config.seed, rng, run_s = self.seed, np.random.default_rng(self.seed), SLOTS * SLOT_S
@@ -132,35 +158,32 @@ class Air:
         return TransportBlock(user, mcs, bits, parts, np.zeros(blocks))
 
     def send(
-        self, block: TransportBlock, slot: int, blocks: list[int], power_w: float, bler: float
-    ) -> bool:
-        """Whether Sionna loses the block. If so, it waits in `lost` for another try."""
-        self.radiated_w[slot] += power_w
+        self, block: TransportBlock, slot: int, blocks: list[int], power_w: float, feedback: int
+    ) -> None:
+        """Sionna decides whether it is lost. The cell hears that in the slot `feedback`."""
+        assert PATTERN[slot % len(PATTERN)] + PATTERN[feedback % len(PATTERN)] == "DU"
+        assert feedback >= slot + K1
+        assert self._free.setdefault(slot, set(free_blocks(slot))) >= set(blocks)
+        self._free[slot] -= set(blocks)
+        self.meter.send_data(slot, power_w / MAX_POWER_W)
+        self.meter.listen(feedback)
         density = power_w / len(blocks) / (MAX_POWER_W / BLOCKS)
         block.snr_sum += density * self.channel.snr[slot, block.user, blocks]
-        block.tries += 1
         snr = torch.tensor(block.snr_sum).expand(DATA_ELEMENTS, -1)[:, :, None, None]
         _, acknowledged, *_ = self.phy(torch.tensor([block.mcs]), sinr=snr, **PDSCH)
-        is_lost = not acknowledged.item()
-        if block.tries == 1:
-            self.first_tries.append((bler, is_lost))
+        block.tries, block.is_lost = block.tries + 1, not acknowledged.item()
         self.lost = [other for other in self.lost if other is not block]
-        if not is_lost:
-            for packet, bits in block.parts:
-                packet.missing_bits -= bits
-                if not packet.missing_bits:
-                    packet.delay_s = (slot + 1) * SLOT_S - packet.arrival_s
-        elif block.tries < MOST_TRIES:
-            self.lost.append(block)
-        return is_lost
+        self.awaited.append((feedback, block))
+        if block.tries == 1:
+            self.first_tries.append((block.stated_bler, block.is_lost))
+        for packet, bits in [] if block.is_lost else block.parts:
+            packet.missing_bits -= bits
+            if not packet.missing_bits:
+                packet.delay_s = (slot + 1) * SLOT_S - packet.arrival_s
 
-    def supply_w(self) -> float:
-        """The base station's mean draw. A slot with any grant counts in full."""
-        run_s, sends = SLOTS * SLOT_S, self.radiated_w > 0
-        energy_j = IDLE_W * run_s + SLOT_S * (SEND_W - IDLE_W) * sends.sum()
-        energy_j += SLOT_S * self.radiated_w.sum() / EFFICIENCY
-        middles_s = (np.flatnonzero(sends) + 0.5) * SLOT_S
-        for start_s, end_s in self.sleeps_s:
-            assert not ((start_s < middles_s) & (middles_s < end_s)).any(), "it sent while asleep"
-            energy_j += TRANSITION_J - (IDLE_W - SLEEP_W) * (min(end_s, run_s) - start_s)
-        return float(energy_j / run_s)
+    def hear_feedback(self, slot: int) -> list[TransportBlock]:
+        """Of all slots before this one. Lost blocks then wait in `lost`. Returns first tries."""
+        heard = [block for feedback, block in self.awaited if feedback < slot]
+        self.awaited = [(feedback, block) for feedback, block in self.awaited if feedback >= slot]
+        self.lost += [block for block in heard if block.is_lost and block.tries < MOST_TRIES]
+        return [block for block in heard if block.tries == 1]

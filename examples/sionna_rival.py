@@ -1,26 +1,31 @@
 """Sionna's proportional fair and link adaptation, fitted to the queues of sionna_air.py."""
 
-from itertools import pairwise
+from itertools import count
 
 import numpy as np
 import sionna_air as cell
 import torch
 from sionna.phy.nr.utils import calculate_tb_size, decode_mcs_index
 from sionna.sys import EESM, OuterLoopLinkAdaptation, PFSchedulerSUMIMO
-from sionna_air import BLOCKS, SLOT_S, USERS, Air, Floats
+from sionna_air import BLOCKS, USERS, Air, Floats
+
+ROUNDS = 3  # A user's MCS goes by its blocks, and the number of those by its MCS.
 
 
-def proportional_fair(air: Air, cycle_slots: int = 1, power_db: float = 0.0) -> None:
-    """Every `cycle_slots` it starts to send, and goes on until nothing waits. Its power
-    density is `power_db` above the even one."""
+def proportional_fair(
+    air: Air, cycle_slots: int = 1, target_bler: float = cell.TARGET_BLER, repeats_wake: bool = True
+) -> None:
+    """Every `cycle_slots` it starts to send, and goes on until nothing waits. A lost block starts
+    it too, or else waits for the next cycle."""
     scheduler, eesm, sizes = PFSchedulerSUMIMO(USERS, BLOCKS, 1), EESM(), block_sizes()
-    adaptation = OuterLoopLinkAdaptation(air.phy, USERS, cell.TARGET_BLER)
-    density = 10 ** (power_db / 10)
-    mcs, widths = torch.zeros(USERS, dtype=torch.int32), np.full(USERS, BLOCKS)
-    feedback, decoded_bits, is_active = np.full(USERS, -1), np.zeros(USERS), False
+    adaptation = OuterLoopLinkAdaptation(air.phy, USERS, target_bler)
+    mcs, results = torch.zeros(USERS, dtype=torch.int32), [list[int]() for _ in range(USERS)]
+    sent_bits, is_active = np.zeros(USERS), False
 
     for slot in range(cell.SLOTS):
-        is_active |= slot % cycle_slots == 0
+        for block in air.hear_feedback(slot):
+            results[block.user].append(not block.is_lost)
+        is_active |= slot % cycle_slots == 0 or (repeats_wake and bool(air.lost))
         if not is_active or cell.PATTERN[slot % len(cell.PATTERN)] != "D":
             continue
         queues = [air.queue(user, slot) for user in range(USERS)]
@@ -28,34 +33,39 @@ def proportional_fair(air: Air, cycle_slots: int = 1, power_db: float = 0.0) -> 
             is_active = False
             continue
 
-        report = torch.tensor(density * air.channel.snr[max(slot - 1, 0)].T)[None]
-        scheduler(torch.tensor(decoded_bits), torch.log2(1 + report))
-        effective = eesm(report[..., None], mcs, cell.MCS_TABLE)
-        elements = torch.tensor(widths * cell.DATA_ELEMENTS)
-        mcs = adaptation(elements, torch.tensor(feedback), effective, **cell.PDSCH)
-
-        repeats = {block.user: block for block in air.lost}
-        wanted = [
-            len(repeats[user].snr_sum)
-            if user in repeats
-            else int(np.searchsorted(sizes[mcs[user]], sum(p.unsent_bits for p in queues[user])))
-            for user in range(USERS)
-        ]
-        shares = share_blocks(scheduler.pf_metric[0].numpy(), wanted, first=list(repeats))
-        feedback, decoded_bits = np.full(USERS, -1), np.zeros(USERS)
-        for user, blocks in enumerate(shares):
-            if not blocks:
-                continue
-            index, widths[user] = int(mcs[user]), len(blocks)
-            block = repeats.get(user) or air.new_block(
-                queues[user], user, index, len(blocks), int(sizes[index, len(blocks)])
+        report = torch.tensor(air.channel.snr[max(slot - 1, 0)].T)[None]
+        scheduler(torch.tensor(sent_bits), torch.log2(1 + report))
+        repeats = {block.user: block for block in reversed(air.lost)}
+        shares = [list(range(BLOCKS))] * USERS
+        for _ in range(ROUNDS):
+            own = torch.tensor(
+                [np.isin(range(BLOCKS), s or range(BLOCKS)).tolist() for s in shares]
             )
-            power_w = density * cell.MAX_POWER_W * len(blocks) / BLOCKS
-            is_lost = air.send(block, slot, blocks, power_w, cell.TARGET_BLER)
-            decoded_bits[user] = 0 if is_lost else block.bits
-            if block.tries == 1:
-                feedback[user] = not is_lost
-    sleep_with_hindsight(air)
+            effective = eesm((report * own.T)[..., None], mcs, cell.MCS_TABLE)
+            feedback = torch.tensor([heard.pop(0) if heard else -1 for heard in results])
+            mcs = adaptation(own.sum(1) * cell.DATA_ELEMENTS, feedback, effective, **cell.PDSCH)
+            wanted = [
+                len(repeats[user].snr_sum)
+                if user in repeats
+                else int(sizes[mcs[user]].searchsorted(sum(p.unsent_bits for p in queues[user])))
+                for user in range(USERS)
+            ]
+            shares = share_blocks(scheduler.pf_metric[0].numpy(), wanted, list(repeats), slot)
+
+        sent_bits = np.zeros(USERS)
+        for user, blocks in enumerate(shares):
+            if not blocks or (user in repeats and len(blocks) < wanted[user]):
+                continue
+            index, width = int(mcs[user]), len(blocks)
+            bits = int(sizes[index, width])
+            block = repeats.get(user) or air.new_block(queues[user], user, index, width, bits)
+            block.stated_bler = target_bler
+            air.send(block, slot, blocks, cell.MAX_POWER_W * width / BLOCKS, feedback_slot(slot))
+            sent_bits[user] = block.bits
+
+
+def feedback_slot(slot: int) -> int:
+    return next(n for n in count(slot + cell.K1) if cell.PATTERN[n % len(cell.PATTERN)] == "U")
 
 
 def block_sizes() -> Floats:
@@ -67,30 +77,15 @@ def block_sizes() -> Floats:
     return np.pad(np.asarray(bits.numpy(), float), ((0, 0), (1, 0)))
 
 
-def share_blocks(metric: Floats, wanted: list[int], first: list[int]) -> list[list[int]]:
+def share_blocks(metric: Floats, wanted: list[int], first: list[int], slot: int) -> list[list[int]]:
     """Sionna assumes full buffers. Here a block goes to the best user that still wants one."""
     shares: list[list[int]] = [[] for _ in wanted]
-    free = set(range(BLOCKS))
+    free = set(cell.free_blocks(slot))
     blocks, users = np.unravel_index(np.argsort(-metric, axis=None), metric.shape)
-    # Repeats go first. They all fit, as they were in one slot before.
-    for block, user in sorted(
-        zip(blocks, users, strict=True), key=lambda pair: pair[1] not in first
-    ):
+    pairs = zip(blocks.tolist(), users.tolist(), strict=True)
+    # Repeats go first, one by one, since a part of its blocks is of no use to one.
+    for block, user in sorted(pairs, key=lambda pair: [*first, pair[1]].index(pair[1])):
         if block in free and len(shares[user]) < wanted[user]:
             free.remove(block)
-            shares[user].append(int(block))
+            shares[user].append(block)
     return shares
-
-
-def sleep_with_hindsight(air: Air) -> None:
-    """Sionna has no sleep, so each silence is filled with the sleeps that would have paid."""
-    sent = np.flatnonzero(air.radiated_w).tolist()
-    for last, following in zip([-1, *sent], [*sent, cell.SLOTS], strict=True):
-        start_s, silence_s = (last + 1) * SLOT_S, (following - last - 1) * SLOT_S
-        rest_s = silence_s % cell.MAX_SLEEP_S
-        count = int(silence_s // cell.MAX_SLEEP_S)
-        count += rest_s * (cell.IDLE_W - cell.SLEEP_W) > cell.TRANSITION_J
-        if silence_s >= cell.MIN_SLEEP_S - 1e-9:
-            asleep_s = min(silence_s, count * cell.MAX_SLEEP_S)
-            edges_s = np.linspace(start_s, start_s + asleep_s, count + 1).tolist()
-            air.sleeps_s += pairwise(edges_s)

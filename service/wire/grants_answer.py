@@ -102,7 +102,7 @@ def _booked(request: GrantsRequest, grants: list[Document], shares: list[float])
     """`shares` is by slot."""
     first_slot, slots = request.carrier.first_slot or 0, len(request.carrier.slots)
     earlier = (b for b in request.booked or () if b.slot >= first_slot + slots)
-    booked = [booking.model_dump(exclude_none=True) for booking in earlier]
+    booked = [{name: v for name, v in vars(b).items() if v is not None} for b in earlier]
     for grant in grants:
         kind = "feedback" if "feedback_slot" in grant else "uplink"
         if (slot := grant["slot" if kind == "uplink" else "feedback_slot"]) >= slots:

@@ -207,3 +207,13 @@ def test_the_manuals_examples_run(server, capsys):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)
     exec("\n".join(blocks).replace("mtwf.connect()", f"mtwf.connect({server.url!r})"), {})
     assert capsys.readouterr().out.startswith("True ")
+
+
+def test_the_manuals_closed_loop_sends_all_packets_and_mostly_sleeps(capsys):
+    manual = (ROOT / "docs/closed-loop.md").read_text()
+    exec("\n".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)), {})
+    *grants, last = capsys.readouterr().out.splitlines()
+    assert sum(int(line.split()[4]) for line in grants) >= 12_000
+    power_w, waiting = map(int, re.fullmatch(r"(\d+) W, and (\d+) packets wait", last).groups())
+    assert 100 < power_w < 220  # Asleep, and idle.
+    assert waiting <= 1
