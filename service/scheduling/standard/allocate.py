@@ -129,7 +129,7 @@ def _place_whole(cell: Cell, grid: Grid, item: Item) -> None:
         return
     least_bits = min(REPORT_BITS, item.up_to_bits) * (link.top_bits >= 2 * REPORT_BITS)
     bits = Bits(least_bits, item.up_to_bits, item.up_to_bits)
-    for step in range(2 * end):
+    for step in range(end if item.stage == Stage.OPTIONAL.value else 2 * end):
         band = grid.bands[item.link % 2, step % end]
         used_blocks = band.used_blocks
         if band.size == 0 or band.is_planned != (step < end):

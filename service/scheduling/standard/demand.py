@@ -83,12 +83,15 @@ def _list_items(
         count = _add(items, count, stage, repeat.priority, 0.0, repeat.link, NONE, 1.0, NEVER)
         items[count - 1].repeat = index
     for index, user in enumerate(cell.users):
-        if user.has_request and not user.request_waits:
-            link, stage = cell.links[2 * index + 1], _due_stage(loads[UPLINK], user.priority)
+        if user.has_request:
+            uplink, link = 2 * index + UPLINK, cell.links[2 * index + UPLINK]
             bits = min(cell.parameters.request_bits, link.top_bits / 4)
-            bits = min(max(bits, REPORT_BITS), link.top_bits)
-            count = _add(items, count, stage, user.priority, 0.6, 2 * index + 1, NONE, bits, NEVER)
-            link.required_bits, link.waiting_bits = bits, bits
+            link.waiting_bits = bits = min(max(bits, REPORT_BITS), link.top_bits)
+            stage, priority, place = Stage.OPTIONAL.value, 0, 0.0
+            if not user.request_waits:
+                link.required_bits, priority, place = bits, user.priority, 0.6
+                stage = _due_stage(loads[UPLINK], priority)
+            count = _add(items, count, stage, priority, place, uplink, NONE, bits, NEVER)
     for queue, need in enumerate(backlog.needs):
         count = _add_firm(backlog, queue, loads[need.link % 2], items, count)
         if need.is_shared:

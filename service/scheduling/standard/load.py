@@ -6,7 +6,7 @@ import numpy as np
 
 from service.numerics.arrays import Floats, Ints
 from service.numerics.compiled import hot_kernel, inline_kernel, kernel
-from service.scheduling.standard.cell import NEVER, SAFEST, TARGET, Cell, History
+from service.scheduling.standard.cell import NEVER, SAFEST, TARGET, UPLINK, Cell, History
 from service.scheduling.standard.fairness import share_among_queues, share_blocks
 from service.scheduling.standard.grid import Grid, end_of, full_blocks, size_until
 from service.scheduling.standard.needs import (
@@ -56,6 +56,8 @@ def assess_loads(
         _find_efficient_bits(cell, backlog, direction, load)
         _find_overload(cell, grid, backlog, direction, load, by_deadline, queue_of, slots)
         _require(cell, grid, backlog, direction, load, by_deadline, queue_of, slots, waking)
+        if direction == UPLINK:
+            _require_bits_ahead(backlog)
         _share_the_rest(cell, grid, backlog, history, direction, load)
     share_among_queues(cell, backlog)
     _give_way(cell, grid, backlog, loads)
@@ -195,6 +197,17 @@ def _require(
             need.urgent_bits = min(np.ceil(before + part), bits) * (not need.is_shared)
             link.urgent_bits -= part
             urgent -= slots[entry] * part / (bits - before)
+
+
+@inline_kernel
+def _require_bits_ahead(backlog: Backlog) -> None:
+    """A handset fills its blocks by priority, whatever they were granted for."""
+    is_in_the_way = False
+    for place in range(len(backlog.order) - 1, -1, -1):
+        need = backlog.needs[backlog.order[place]]
+        if is_in_the_way and not need.is_shared:
+            need.required_bits = need.waiting_bits
+        is_in_the_way = need.ahead_bits > 0 and (is_in_the_way or need.required_bits > 0)
 
 
 @kernel

@@ -10,7 +10,7 @@ from service.numerics.arrays import Floats
 from service.numerics.compiled import hot_kernel, inline_kernel
 from service.scheduling.queues import Queues
 from service.scheduling.standard.carrier import PATTERN_S
-from service.scheduling.standard.cell import NEVER, Cell, History
+from service.scheduling.standard.cell import NEVER, NONE, UPLINK, Cell, History
 from service.scheduling.standard.energy import slot_work_j
 from service.scheduling.standard.grid import Grid, end_of, mean_size, size_until
 from service.scheduling.standard.records import Records, dtype_of
@@ -31,6 +31,7 @@ class Need:
     queued_bits: float
     waiting_bits: float  # Those within its maximum rate.
     allowed_bits: float
+    ahead_bits: float  # On the uplink: those that its handset would send first.
     late_bits: float
     first_deadline: int  # Of those that can be met. Bits must go before the slot of that number.
     due_bits: float  # What must go in this frame, or more bits will be late.
@@ -80,8 +81,12 @@ def assess_needs(
     cell: Cell, grid: Grid, queues: Queues, backlog: Backlog, history: History, waking: int
 ) -> None:
     frame_s = cell.carrier.slots * cell.carrier.slot_s
-    for queue, need in enumerate(backlog.needs):
+    ahead_bits, previous = 0.0, NONE
+    for queue in backlog.order:
+        need = backlog.needs[queue]
         link, direction = cell.links[need.link], need.link % 2
+        need.ahead_bits = ahead_bits * (need.link == previous and direction == UPLINK)
+        ahead_bits, previous = need.ahead_bits + need.queued_bits, need.link
         need.allowed_bits = history.unused_bits[queue] + queues.max_bps[queue] * frame_s
         need.waiting_bits = min(need.queued_bits, np.floor(need.allowed_bits))
         need.first_deadline = need.last_slot = NEVER
@@ -161,6 +166,7 @@ def _meet_deadlines(cell: Cell, grid: Grid, backlog: Backlog, queue: int, waking
         early = size_until(cell, grid, direction, deadline - retry)
         need.steady_bits = max(need.steady_bits, bits * own / max(early, own, ROUNDING))
         kept_bits = later_bits * max(early - max(slept, own), 0.0)
+        kept_bits = max(kept_bits - need.ahead_bits, 0.0)
         need.required_bits = max(need.required_bits, bits - kept_bits)
     need.steady_bits = min(np.ceil(need.steady_bits), need.waiting_bits)
     need.required_bits = min(np.ceil(need.required_bits), need.waiting_bits)

@@ -58,8 +58,8 @@ class Parameters:
     # Scheduling requests.
     request_bits: float = 4000.0
     """The grant for one. It holds small packets, and so saves a second waking."""
-    request_reserve_s: float = 0.04
-    """Of a budget: what one that waits must leave for its own wait, a second grant and a repeat."""
+    request_delay_s: float = 0.015
+    """Of a budget: what passes until an occasion for it, and from there to a buffer report."""
 
     # Repeaters.
     sinr_gap: float = 4.0

@@ -80,8 +80,10 @@ def put_off_requests(cell: Cell, grid: Grid, signals: Records[Signal], waking: i
     if not is_at_signal or carrier.slots % (grid.later_size.shape[1] - 1):
         return
     for user in cell.users:
-        budget_s = min(user.budget_s, BEST_EFFORT_DELAY_S)
-        is_ample = budget_s >= waking * carrier.slot_s + cell.parameters.request_reserve_s
+        left_s = min(user.budget_s, BEST_EFFORT_DELAY_S) - cell.parameters.request_delay_s
+        is_ample = waking * carrier.slot_s <= min(
+            (1 - carrier.burst_share) * left_s, left_s - PATTERN_S
+        )
         if user.has_best_effort and carrier.has_dial:
             is_ample &= waking * carrier.slot_s <= carrier.added_delay_s
         user.request_waits = is_ample and not user.drx_cycle
