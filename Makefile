@@ -10,11 +10,12 @@ run: .venv/has-service  ## Start the service; ARGS="--port 9000" passes flags.
 test: .venv/has-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
-demo: .venv/has-lab  ## A picture of one allocation, then a report on supply power beside two rivals.
+demo: .venv/has-lab  ## The paper's network in a picture and a report, and then the README's headline.
 	mkdir -p out
 	$(BIN)/mtwf plot examples/5g.json --output out/allocation.png
 	$(BIN)/mtwf emulate --preset 5g --users 6 --frames 300 --doppler-hz 0 --supply 3gpp \
 		--burst-share 0.35 --scheduler schedule schedule-radiated edf cell-dtx
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.demo
 
 ns3: out/ns3/cell .venv/has-lab  ## /grants in the LTE stack of ns-3; ARGS="--help" lists the flags.
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=examples $(BIN)/python examples/ns3/compare.py $< $(ARGS)

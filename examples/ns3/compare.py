@@ -9,17 +9,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from adapter import Grants, Guided, Planner
+from adapter import Grants, Guided
 from lte_cell import BLOCKS, CAP_W, Cell, Orders, simulate
 from rivals import CellDtx, stock
-from station_meter import estimate, profile
+from station_meter import Sleep, estimate, profile
 
 import mtwf
 
 Row = dict[str, Any]
 
 RADIOS, FIRST_SEED, DOPPLER_HZ = ("3gpp", "4t4r"), 101, 5.0
-PLANNERS = {"guided": Guided, "grants": Grants}
+PLANNERS: dict[str, type[Guided | Grants]] = {"guided": Guided, "grants": Grants}
 DTX_SETTINGS = ((20, 0), (40, 0), (40, 2), (60, 0))  # Its cycle and its inactivity, in subframes.
 LEAST_IN_TIME_SHARE, BURST_SHARE = 0.98, 0.35
 
@@ -43,10 +43,10 @@ def play(flags: argparse.Namespace, seed: int, scheduler: Callable[[Cell], Order
     return cell
 
 
-def figures(cell: Cell, radio: str, planner: Planner | None = None) -> Row:
+def figures(cell: Cell, radio: str, sleeps: list[Sleep] | None = None) -> Row:
     """The rivals are credited with ideal sleep. A planner has only the sleeps that it ordered."""
     return {
-        "supply_w": cell.meter.mean_w(profile(radio, CAP_W), planner and planner.sleeps),
+        "supply_w": cell.meter.mean_w(profile(radio, CAP_W), sleeps),
         "floor_w": Cell(cell.seconds).meter.mean_w(profile(radio, CAP_W)),
         "tcp_bps": float(np.mean(cell.files_bps)),
         "in_time_share": len(cell.delays_in_time_s) / cell.packets,
@@ -75,7 +75,7 @@ def run_planners(flags: argparse.Namespace, seed: int) -> dict[tuple[str, str], 
         for name, kind in PLANNERS.items():
             with mtwf.connect(flags.url, in_process=flags.url is None) as client:
                 planner = kind(client, supply, flags.frame_ms)
-                found[radio, name] = figures(play(flags, seed, planner), radio, planner)
+                found[radio, name] = figures(play(flags, seed, planner), radio, planner.sleeps)
     return found
 
 

@@ -8,6 +8,7 @@ from tests.oracles.standard.capacity import steady_bits
 from tests.oracles.standard.frame import DIRECTIONS, Frame
 from tests.oracles.standard.meter import rest_j, supply_j
 from tests.standard.cells import (
+    ANTENNAS,
     LONG_SLEEPS,
     SIGNALS,
     SUPPLY,
@@ -23,6 +24,7 @@ from tests.standard.cells import (
     signal,
     taken,
     used,
+    with_bs,
 )
 from tests.standard.controller import Controller, Flow
 from tests.support import changed
@@ -164,3 +166,29 @@ def test_a_users_own_power_control_is_followed_up_to_its_cap():
     answer = grants(request)
     assert taken(answer)["a"] == 900
     assert [g["power_w"] for g in answer["grants"] if g["user"] == "u1"] == pytest.approx([0.2] * 4)
+
+
+@pytest.mark.parametrize(
+    ("budget_s", "burst_share", "waits"),
+    [(0.03, 0.35, True), (0.03, 0.6, False), (0.025, 0.2, False)],
+)
+def test_a_request_waits_for_the_next_signal_only_as_the_burst_share_allows(
+    budget_s, burst_share, waits
+):
+    game = {"id": "game", "user": "u0", "max_delay_s": budget_s}
+    site = cell([15], [game], "DDDSU", supply=SUPPLY | {"burst_share": burst_share})
+    request = clocked(site, first_slot=25, signals=SIGNALS, control={})
+    answer = grants(changed("users.0.scheduling_request", True, request))
+    assert len(answer["grants"]) == (not waits)
+
+
+@pytest.mark.parametrize(("web_priority", "is_behind_video"), [(90, True), (30, False)])
+def test_urgent_uplink_bits_are_granted_with_all_that_a_handset_sends_first(
+    web_priority, is_behind_video
+):
+    video = due("video", 0, 25_000, "uplink", left_s=0.1, priority=40)
+    web = due("web", 0, 500, "uplink", left_s=0.007, priority=web_priority)
+    site = cell([5], [video, web], "DDDSU", 273, supply=with_bs(LONG_SLEEPS, antennas=ANTENNAS))
+    bits = taken(grants(clocked(site, first_slot=25, signals=SIGNALS, control={})))
+    assert bits["web"] == 500
+    assert (bits["video"] == 25_000) == is_behind_video
