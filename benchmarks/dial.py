@@ -27,7 +27,7 @@ from service.lab.plots.style import house_style, new_figure
 USERS, LOADS, HEADLINE_LOAD = 10, (0.05, 0.3, 0.5), 0.3
 SMALL_TRANSFERS = {"file_bits": 80_000, "files_hz": 100}
 # The loss of throughput, and the added delay in s.
-DIALS = ((0, 0), (0.2, 0), (0.5, 0), (0.3, 0.02), (0.7, 0.05))
+DIALS = ((0, 0), (0, 0.0075), (0.5, 0), (0.3, 0.02), (0.7, 0.05))
 # A scheduler, its frame in s, and its dials.
 OURS = {
     "/grants, 2.5 ms": ("grants", 0.0025, DIALS),
@@ -151,8 +151,12 @@ def _draw_panel(axes, found, radio):
             axes.plot(*front(points).T, ".-", color=colour, label=label)
     for (name, (scheduler, _, dials)), line in zip(OURS.items(), ("o-", "s--", "^:"), strict=True):
         if (None, name) in found:
-            points = sorted(point(found[radio, name, *dial]) for dial in dials)
-            axes.plot(*np.transpose(points), line, color=described(scheduler).colour, label=name)
+            points, colour = (
+                [point(found[radio, name, *d]) for d in dials],
+                described(scheduler).colour,
+            )
+            axes.plot(*np.transpose(points), line[0], color=colour, alpha=0.3)
+            axes.plot(*front(points).T, line, color=colour, label=name)
     label, colour, _ = described(FAIR)
     axes.plot(*point(found[radio, FAIR]), "D", color=colour, label=label)
     axes.axhline(mean(found[radio, FAIR], "supply.floor_w"), color="#8c8c8c", label="floor")

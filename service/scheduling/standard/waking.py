@@ -85,7 +85,7 @@ def put_off_requests(cell: Cell, grid: Grid, signals: Records[Signal], waking: i
             (1 - carrier.burst_share) * left_s, left_s - PATTERN_S
         )
         if user.has_best_effort and carrier.has_dial:
-            is_ample &= waking * carrier.slot_s <= carrier.added_delay_s
+            is_ample &= carrier.slots + waking <= _dial_slots(cell) + 1e-6
         user.request_waits = is_ample and not user.drx_cycle
 
 
@@ -181,12 +181,18 @@ def next_signal(signal: Signal, slot: int) -> int:
 def _latest_for(cell: Cell, user: User) -> int:
     carrier, latest = cell.carrier, _burst_waking(cell, user.budget_s, cell.carrier.burst_share)
     if user.has_best_effort and carrier.has_dial:
-        slots = carrier.slots / (1 - carrier.throughput_loss)
-        return min(latest, _whole_frames(cell, slots + carrier.added_delay_s / carrier.slot_s))
+        return min(latest, _whole_frames(cell, _dial_slots(cell)))
     if user.has_best_effort:
         share = min(carrier.burst_share, BEST_EFFORT_BURST_SHARE)
         return min(latest, _burst_waking(cell, BEST_EFFORT_DELAY_S, share))
     return latest
+
+
+@inline_kernel
+def _dial_slots(cell: Cell) -> float:
+    """What the dial allows a transfer that would take one frame."""
+    carrier = cell.carrier
+    return carrier.slots / (1 - carrier.throughput_loss) + carrier.added_delay_s / carrier.slot_s
 
 
 @hot_kernel
