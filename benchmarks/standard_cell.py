@@ -9,7 +9,8 @@ CASES = [
     ("`3gpp`", {"users": 4}, RIVALS),
     ("`3gpp`", {"users": 16}, RIVALS),
     ("`3gpp`", {"users": 28}, UNTUNED),
-    ("`3gpp`, no repeaters", {"users": 8, "relays": 0}, UNTUNED),
+    ("`3gpp`, no repeaters", {"users": 8, "relays": 0, "seeds": 12}, UNTUNED),
+    ("`3gpp`, no repeaters", {"users": 16, "relays": 0}, UNTUNED),
 ]
 COMPARED = ("urgent-first", "cell-dtx")
 
