@@ -175,7 +175,8 @@ def draw(loads, path):
             axes.set_title(f"{RADIO_LABELS[radio]}, {100 * load:g} % load")
         figure.supxlabel("Throughput of downloads, Mbit/s", fontsize=11)
         figure.supylabel("Supply, W", fontsize=11)
-        figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=7)
+        handles, labels = axes.get_legend_handles_labels()
+        figure.legend(handles, labels, loc="outside upper center", ncols=3 * columns - 2)
         figure.savefig(path)
 
 

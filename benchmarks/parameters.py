@@ -17,6 +17,8 @@ SHORT_FRAMES = {"frame_s": 0.0025, "burst_share": 0.35}
 CELLS = {
     "`nr`, 8 users": (nr_experiment, 8, {"burst_share": 0.35}),
     "`nr`, 28 users": (nr_experiment, 28, {}),
+    "`nr`, no repeaters": (nr_experiment, 8, {"relays": 0}),
+    "`nr`, downloads": (nr_experiment, 8, {"burst_share": 0.35, "traffic": ("file", "gaming")}),
     "`macro`, 12 users": (macro_experiment, 12, SHORT_FRAMES),
     "`macro`, downloads": (
         macro_experiment,

@@ -250,13 +250,12 @@ def _share_the_rest(
 
 @kernel
 def _give_way(cell: Cell, grid: Grid, backlog: Backlog, loads: Records[Load]) -> None:
-    """Within a priority the longest queues do, so that an overload hits the few that cause it.
-    Short ones are also the first to afford a safer error rate."""
+    """Within a priority the longest queues do, so that an overload hits the few that cause it."""
     keys = np.empty(len(backlog.needs))
     for queue, need in enumerate(backlog.needs):
         blocks = need.waiting_bits * cell.links[need.link].blocks_per_bit
         keys[queue] = need.priority + math.log1p(blocks) / 100
-    used, safe = np.zeros(2), np.zeros(2)
+    used = np.zeros(2)
     for queue in ascending(keys):
         need = backlog.needs[queue]
         link, direction = cell.links[need.link], need.link % 2
@@ -264,10 +263,7 @@ def _give_way(cell: Cell, grid: Grid, backlog: Backlog, loads: Records[Load]) ->
         used[direction] += bits * link.blocks_per_bit / full_blocks(cell, grid, direction)
         need.gives_way = used[direction] > loads[direction].size
         if need.is_last_try:
-            slots = need.waiting_bits * link.blocks_per_bit / full_blocks(cell, grid, direction)
-            is_small = safe[direction] + slots < cell.parameters.safe_share * loads[direction].size
-            safe[direction] += slots * is_small
             peak = max(loads[direction].peak, link.rate / max(link.top_bits, 1.0))
-            need.safety = SAFEST if is_small or peak < cell.parameters.safe_load else TARGET
+            need.safety = SAFEST if peak < cell.parameters.safe_load else TARGET
             if 2 * need.waiting_bits > link.queued_bits:
                 link.safety = need.safety

@@ -29,8 +29,6 @@ class Parameters:
     """From here on higher priorities get their steady rates first, as capacity is an estimate."""
     safe_load: float = 0.5
     """Above it, bits take the strongest path at the target error rate, whatever that costs."""
-    safe_share: float = 0.04
-    """Of the frame: the last tries that are sent at the safest error rate even then."""
 
     # Packing.
     planned_fill: float = 0.96
@@ -62,8 +60,6 @@ class Parameters:
     """Of a budget: what passes until an occasion for it, and from there to a buffer report."""
 
     # Repeaters.
-    sinr_gap: float = 4.0
-    """For weighing them, a path's rate is Shannon's at this much less SINR."""
     backlog_s: float = 0.3
     """What waits counts as the load of this time, so that a surge keeps its repeater awake."""
     spare_turn_s: float = 0.08

@@ -227,7 +227,7 @@ def _relay_savings_w(cell: Cell, mean_bps: Floats, waking: int) -> Floats:
     direct, repeated = np.zeros(len(cell.links)), np.zeros(len(cell.links))
     best = np.zeros(len(cell.links), np.int64)
     for path in cell.paths:
-        bits = min(math.log2(1 + path.mean_sinr / cell.parameters.sinr_gap), MOST_BITS_PER_ELEMENT)
+        bits = min(math.log2(1 + path.mean_sinr), MOST_BITS_PER_ELEMENT)
         if path.relay == DIRECT:
             direct[path.link] = bits * (path.link % 2 == UPLINK or path.mean_sinr > 1)
         elif (
