@@ -8,6 +8,7 @@ import torch
 from sionna.phy import config
 from sionna.phy.mapping import Demapper, Mapper
 from sionna.phy.nr import TBDecoder, TBEncoder
+from sionna.phy.nr.utils import calculate_tb_size
 
 from benchmarks.cells import preset_experiment
 from benchmarks.support import markdown_table
@@ -20,7 +21,8 @@ from service.model.problem import DIRECTIONS
 USERS, FRAMES, GRANTS = 16, 100, 30
 BLOCKS_BY_TARGET = {0.1: 100, 0.01: 300}
 BATCH_BITS = 40_000
-LOWEST_CODE_RATE = 0.2  # Sionna encodes none below it.
+# Sionna repeats no bits, so it encodes no rate below that of the LDPC base graph.
+LOWEST_RATE_OF_GRAPH_1, LOWEST_RATE_OF_GRAPH_2 = 1 / 3, 1 / 5
 
 
 class Grant(NamedTuple):
@@ -79,9 +81,15 @@ def lost_share(modem, grant, blocks):
 
 
 def can_be_encoded(modem, grant):
-    order = MCS_TABLES[modem.mcs_table][grant.mcs].modulation_order
+    scheme = MCS_TABLES[modem.mcs_table][grant.mcs]
+    order = scheme.modulation_order
     coded_bits = order * modem.data_elements_per_block * len(grant.snrs)
-    return grant.block_bits + 16 >= LOWEST_CODE_RATE * coded_bits
+    _, code_block_bits, *_, codeword_bits = calculate_tb_size(
+        order, scheme.code_rate_x1024 / 1024, grant.block_bits, coded_bits
+    )
+    rate = int(code_block_bits) / int(codeword_bits.max())
+    on_graph_2 = code_block_bits <= 3824 or rate <= 0.25  # TS 38.212, 7.2.2, at low rates.
+    return rate >= (LOWEST_RATE_OF_GRAPH_2 if on_graph_2 else LOWEST_RATE_OF_GRAPH_1)
 
 
 def run(targets=tuple(BLOCKS_BY_TARGET), seed=4):
